@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+import time
 from typing import Any
 
 import numpy as np
 
 from natext.backends.protocol import Columns, LinearProgram, Session, Solution, Status
-from natext.backends.screening import columns_defect, program_defect, solve_without_columns
+from natext.backends.screening import columns_defect, optimum, program_defect, solve_without_columns
+
+# The least values that HiGHS accepts. The adapters that reach HiGHS through another library ask for them too.
+TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "small_matrix_value": 1e-12}
 
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
@@ -16,15 +20,18 @@ _STATUSES = {
     "kUnbounded": Status.UNBOUNDED,
     "kTimeLimit": Status.TIME_LIMIT,
 }
-_DUAL, _PRIMAL = 1, 4
-_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
-    "primal_feasibility_tolerance": 1e-10,
-    "dual_feasibility_tolerance": 1e-10,
-    "small_matrix_value": 1e-12,
-    "solver": "simplex",
-    "presolve": "off",
-}
+_OPTIONS = {"output_flag": False, "threads": 1, **TOLERANCES}
+_DUAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
+# New columns leave the basis primal feasible.
+_PRIMAL = {**_DUAL, "simplex_strategy": 4}
+_PRESOLVED = {**_DUAL, "presolve": "on"}
+_INTERIOR = {**_DUAL, "solver": "ipm", "ipm_iteration_limit": 500}
+
+
+def worth_presolving(program: LinearProgram) -> bool:
+    """Presolve pays on large sparse programs. On small or dense ones it costs more than the solve."""
+    rows, columns = len(program.row_lower), program.columns
+    return rows >= 500 and len(columns.value) <= 0.02 * rows * len(columns)
 
 
 class HighsBackend:
@@ -44,37 +51,92 @@ class _Session:
         import highspy
 
         self._program = program
-        self._highs = highs = highspy.Highs()
-        for option in _OPTIONS.items():
-            highs.setOptionValue(*option)
+        self._highs = highspy.Highs()
+        self._error = highspy.HighsStatus.kError
+        self._method = _PRESOLVED if worth_presolving(program) else _DUAL
+        self._iterations = 0
+        # Once set, this stays: the program that HiGHS holds is no longer the one that was asked for.
         self._defect = program_defect(program)
+        self._set(_OPTIONS)
         if not self._defect:
-            none = np.empty(0, np.int32)
-            highs.addRows(len(program.row_lower), program.row_lower, program.row_upper, 0, none, none, np.empty(0))
-            self.add_columns(program.columns)
+            rows = len(program.row_lower)
+            start, index = np.zeros(rows, np.int32), np.empty(0, np.int32)
+            status = self._highs.addRows(rows, program.row_lower, program.row_upper, 0, start, index, np.empty(0))
+            self._check(status, "the rows")
+            self._add(program.columns)
 
-    def add_columns(self, c: Columns) -> None:
-        self._defect = self._defect or columns_defect(c, len(self._program.row_lower))
-        if not self._defect:
-            status = self._highs.addCols(len(c), c.cost, c.lower, c.upper, len(c.value), c.start, c.index, c.value)
-            if status.name == "kError":
-                self._defect = "HiGHS refused the columns"
+    def add_columns(self, columns: Columns) -> None:
+        self._defect = self._defect or columns_defect(columns, len(self._program.row_lower))
+        self._add(columns)
 
     def solve(self, *, time_limit: float = math.inf) -> Solution:
-        highs = self._highs
         if self._defect:
             return Solution(Status.FAILED, message=self._defect)
-        if not highs.getNumCol():
+        if not self._highs.getNumCol():
             return solve_without_columns(self._program)
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(time_limit, 0.0))
-        highs.run()
-        if highs.getModelStatus().name not in _STATUSES:
-            highs.clearSolver()
-            highs.setOptionValue("simplex_strategy", _DUAL)
-            highs.run()
-        highs.setOptionValue("simplex_strategy", _PRIMAL)
-        name = highs.getModelStatus().name
-        if name != "kOptimal":
-            return Solution(_STATUSES.get(name, Status.FAILED), message=name)
+        deadline = time.monotonic() + time_limit
+        self._iterations = 0
+        status = self._run(self._method, deadline)
+        # Only a plain cold run is believed when it finds no optimum: a basis can be ill-conditioned,
+        # and presolve can take an unbounded program for an infeasible one.
+        if status not in (Status.OPTIMAL, Status.TIME_LIMIT) and self._method is not _DUAL:
+            status = self._run_cold(_DUAL, deadline)
+        for method in (_PRIMAL, _INTERIOR):
+            if status is Status.FAILED:
+                status = self._run_cold(method, deadline)
+        self._method = _PRIMAL if status is Status.OPTIMAL else _DUAL
+        return self._solution(status)
+
+    def _check(self, status: object, what: str) -> None:
+        # Warnings are for negligible coefficients, and for crossed bounds, which the solve reports as infeasible.
+        if status == self._error:
+            self._defect = self._defect or f"HiGHS refused {what}"
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._check(self._highs.setOptionValue(name, value), name)
+
+    def _add(self, new: Columns) -> None:
+        if len(new) and not self._defect:
+            status = self._highs.addCols(
+                len(new), new.cost, new.lower, new.upper, len(new.value), new.start[:-1], new.index, new.value
+            )
+            self._check(status, "the columns")
+
+    def _run(self, method: dict[str, Any], deadline: float) -> Status:
+        highs = self._highs
+        limits = {
+            # HiGHS's clock adds up over the runs of one instance.
+            "time_limit": highs.getRunTime() + max(deadline - time.monotonic(), 0.0),
+            # Far more than a solve needs, so that cycling ends in another method being tried.
+            "simplex_iteration_limit": min(10_000 + 50 * (highs.getNumRow() + highs.getNumCol()), 2**31 - 1),
+        }
+        self._set(method | limits)
+        if self._defect:
+            return Status.FAILED
+        outcome = highs.run()
+        if outcome == self._error and highs.getModelStatus().name == "kNotset":
+            # Other code has started the process's one scheduler with more threads. Zero accepts any number.
+            self._set({"threads": 0})
+            outcome = highs.run()
+        if outcome == self._error:
+            return Status.FAILED
+        self._iterations += max(highs.getInfoValue("simplex_iteration_count")[1], 0)
+        return _STATUSES.get(highs.getModelStatus().name, Status.FAILED)
+
+    def _run_cold(self, method: dict[str, Any], deadline: float) -> Status:
+        self._check(self._highs.clearSolver(), "to drop its basis")
+        return self._run(method, deadline)
+
+    def _solution(self, status: Status) -> Solution:
+        highs = self._highs
+        if status is not Status.OPTIMAL:
+            message = self._defect or f"HiGHS: {highs.modelStatusToString(highs.getModelStatus())}"
+            return Solution(status, iterations=self._iterations, message=message)
         found = highs.getSolution()
-        return Solution(Status.OPTIMAL, np.array(found.col_value), np.array(found.row_dual), highs.getObjectiveValue())
+        if not (found.value_valid and found.dual_valid):
+            return Solution(Status.FAILED, message="HiGHS reported an optimum without a solution")
+        # highspy hands over lists, and fromiter is the quickest way from a list to an array.
+        x = np.fromiter(found.col_value, float, highs.getNumCol())
+        duals = np.fromiter(found.row_dual, float, highs.getNumRow())
+        return optimum(x, duals, highs.getObjectiveValue(), self._iterations)

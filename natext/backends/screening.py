@@ -1,6 +1,8 @@
-"""Refuse input that solvers would misread, and settle programs too empty to hand to them."""
+"""Refuse input that solvers would misread, and answers that are not numbers."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,3 +52,10 @@ def solve_without_columns(program: LinearProgram) -> Solution:
     if (program.row_lower > 0).any() or (program.row_upper < 0).any():
         return Solution(Status.INFEASIBLE)
     return Solution(Status.OPTIMAL, np.empty(0), np.zeros(len(program.row_lower)), 0.0)
+
+
+def optimum(x: NDArray[np.float64], duals: NDArray[np.float64], objective: float, iterations: int = 0) -> Solution:
+    """An optimal solution, or a failure if any part of it is not finite."""
+    if not (math.isfinite(objective) and np.isfinite(x).all() and np.isfinite(duals).all()):
+        return Solution(Status.FAILED, iterations=iterations, message="the solver's optimum is not finite")
+    return Solution(Status.OPTIMAL, x, duals, float(objective), iterations)
