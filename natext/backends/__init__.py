@@ -1,6 +1,6 @@
-"""LP solvers behind one protocol."""
+"""LP solvers behind one protocol. No solver is imported until it is used."""
 
-from natext.backends.highs import HighsBackend
+from natext.backends.mps import write_mps
 from natext.backends.protocol import (
     Backend,
     Columns,
@@ -11,10 +11,11 @@ from natext.backends.protocol import (
     WarmBackend,
     open_session,
 )
-from natext.errors import InputError
+from natext.backends.registry import BackendInfo, get_backend, installed_backends, register_backend
 
 __all__ = [
     "Backend",
+    "BackendInfo",
     "Columns",
     "LinearProgram",
     "Session",
@@ -22,14 +23,8 @@ __all__ = [
     "Status",
     "WarmBackend",
     "get_backend",
+    "installed_backends",
     "open_session",
+    "register_backend",
+    "write_mps",
 ]
-
-
-def get_backend(spec: str | Backend) -> Backend:
-    """The backend with this name, or the backend itself."""
-    if spec == "highs":
-        return HighsBackend()
-    if isinstance(spec, str):
-        raise InputError(f"unknown backend {spec!r}")
-    return spec
