@@ -21,9 +21,10 @@ _STATUSES = {
     "kTimeLimit": Status.TIME_LIMIT,
 }
 _OPTIONS = {"output_flag": False, "threads": 1, **TOLERANCES}
-_DUAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off"}
-# New columns leave the basis primal feasible.
-_PRIMAL = {**_DUAL, "simplex_strategy": 4}
+_PERTURBATION = "primal_simplex_bound_perturbation_multiplier"
+_DUAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off", _PERTURBATION: 1.0}
+# New columns leave the basis primal feasible. Not perturbing it saves about a fifth of the iterations.
+_PRIMAL = {**_DUAL, "simplex_strategy": 4, _PERTURBATION: 0.0}
 _PRESOLVED = {**_DUAL, "presolve": "on"}
 _INTERIOR = {**_DUAL, "solver": "ipm", "ipm_iteration_limit": 500}
 
