@@ -19,7 +19,7 @@ class Law:
 
     def __init__(self, distribution: Distribution, name: str) -> None:
         self._name = name
-        self._cdf: Any = getattr(distribution, "cdf", distribution)
+        self._cdf = distribution.cdf if hasattr(distribution, "cdf") else distribution
         self._survival = getattr(distribution, "sf", None) or getattr(distribution, "ccdf", None)
         try:
             with np.errstate(all="ignore"):
