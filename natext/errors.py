@@ -1,5 +1,7 @@
 """The errors that natext raises, each with the exit status of the command line."""
 
+from collections.abc import Iterable
+
 
 class NatextError(Exception):
     """Base of every error that natext raises on purpose."""
@@ -27,3 +29,12 @@ class SolverError(NatextError):
 
 class ConvergenceWarning(UserWarning):
     """The bounds are safe, but a bracket is wider than was asked for."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, if any is near."""
+    import difflib
+
+    by_folded = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), by_folded, n=1)
+    return f"; did you mean {by_folded[close[0]]!r}?" if close else ""

@@ -1,0 +1,1 @@
+"""Independence and irrelevance, as rows added to a linear natural extension."""

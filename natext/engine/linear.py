@@ -1,0 +1,27 @@
+"""Unknown dependence, or a single variable: the natural extension itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from natext.engine.extension import Extension, require_strict_rows
+from natext.engine.problem import Problem
+from natext.engine.program import Bracket
+from natext.engine.run import Gap, Run
+
+
+class Linear:
+    name = "column generation"
+    is_shortcut = False
+
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        return problem.dependence == "unknown" or len(problem.ranges) <= 1
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        require_strict_rows(problem.program, run)
+        self.problem, self.extension = problem, Extension(problem.program, run)
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        vacuous = self.problem.vacuous(sign)
+        return map(vacuous.merged, self.extension.minimise(sign, gap, vacuous.outer))

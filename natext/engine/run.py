@@ -1,0 +1,85 @@
+"""What one computation shares: its solver, its clock and its target."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from natext.backends import Backend, Session, Solution
+from natext.engine.program import Bracket
+
+if TYPE_CHECKING:
+    from natext.engine.problem import Method, Problem
+
+ABSOLUTE_TOLERANCE = 1e-12
+
+# How wide a bracket may be, given the value of its bound.
+Gap = Callable[[float], float]
+
+
+@dataclass
+class Effort:
+    lp_solves: int = 0
+    iterations: int = 0
+
+
+@dataclass(frozen=True)
+class Run:
+    backend: Backend
+    chooser: Callable[[Problem, Run], Method]
+    deadline: float = math.inf
+    effort: Effort = field(default_factory=Effort)
+
+    @property
+    def remaining(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    def choose(self, problem: Problem) -> Method:
+        """The method for a problem, so that one method can hand parts of its work to the others."""
+        return self.chooser(problem, self)
+
+    def within(self, seconds: float) -> Run:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    def solve(self, session: Session) -> Solution:
+        solution = session.solve(time_limit=max(self.remaining, 0.05))
+        self.effort.lp_solves += 1
+        self.effort.iterations += solution.iterations
+        return solution
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The width at which a bracket has converged."""
+
+    rtol: float
+    is_probability: bool
+    atol: float = ABSOLUTE_TOLERANCE
+
+    def __call__(self, value: float) -> float:
+        size = abs(value) if math.isfinite(value) else 0.0
+        return self.rtol * (max(min(size, 1 - size), 0.0) if self.is_probability else size) + self.atol
+
+    def scaled(self, factor: float) -> Tolerance:
+        return replace(self, rtol=self.rtol * factor, atol=self.atol * factor)
+
+
+def is_closed(bracket: Bracket, gap: Gap) -> bool:
+    return bracket.inner is not None and bracket.width <= min(gap(bracket.inner), gap(bracket.outer))
+
+
+def best_of(brackets: Iterable[Bracket], gap: Gap | None = None) -> Bracket:
+    """Run a search to its end, or until its bracket is within the gap."""
+    best = Bracket()
+    for bracket in brackets:
+        best = best.merged(bracket)
+        if gap and is_closed(best, gap):
+            break
+    return best

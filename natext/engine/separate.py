@@ -1,0 +1,53 @@
+"""Evidence that has no bearing on the question need only be consistent."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from dataclasses import replace
+
+from natext.engine.problem import Problem
+from natext.engine.program import Bracket, Factor
+from natext.engine.run import Gap, Run, best_of
+from natext.expressions import nodes
+
+
+def _groups(problem: Problem) -> list[frozenset[str]]:
+    """Variables that statements tie together, those of the question first."""
+    groups = [problem.query.variables, *(frozenset([name]) for name in problem.ranges if name not in problem.query.variables)]
+    for statement in problem.statements:
+        names = statement.gamble._node.variables
+        touched = [i for i, group in enumerate(groups) if group & names] if len(names) > 1 else []
+        for i in reversed(touched[1:]):
+            groups[touched[0]] |= groups.pop(i)
+    return groups
+
+
+class Separate:
+    is_shortcut = False
+
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        return len([group for group in _groups(problem) if group]) > 1
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.problem, self.run = problem, run
+        main, *self.others = _groups(problem)
+        self.method = run.choose(problem.restricted(main, problem.query))
+        self.name = self.method.name
+
+    @functools.cached_property
+    def _bystanders(self) -> tuple[Factor, ...] | None:
+        found = []
+        for group in self.others:
+            method = self.run.choose(self.problem.restricted(group, nodes.constant(0)))
+            found.append(best_of(method.minimise(1, lambda _: 1.0), lambda _: 1.0))
+        return None if any(b.inner is None for b in found) else tuple(factor for b in found for factor in b.witness)
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        bystanders = self._bystanders
+        for bracket in self.method.minimise(sign, gap):
+            if bystanders is None:
+                yield replace(bracket, inner=None, witness=())
+            else:
+                yield replace(bracket, witness=bracket.witness + bystanders if bracket.inner is not None else ())

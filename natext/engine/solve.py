@@ -1,0 +1,94 @@
+"""Choose a method, and run it on both bounds until they converge or time runs out."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from natext.engine.independence.iterated import Iterated
+from natext.engine.independence.products import Products
+from natext.engine.linear import Linear
+from natext.engine.master import OutOfTime
+from natext.engine.problem import Method, Problem
+from natext.engine.program import Bracket, Infeasible, Proof
+from natext.engine.run import Run, Tolerance, is_closed
+from natext.engine.separate import Separate
+from natext.errors import InputError, SolverError
+
+METHODS: tuple[type[Method], ...] = (Separate, Linear, Products, Iterated)
+
+
+def chooser(*, shortcuts: bool) -> Callable[[Problem, Run], Method]:
+    def choose(problem: Problem, run: Run) -> Method:
+        for method in METHODS:
+            if (shortcuts or not method.is_shortcut) and method.accepts(problem):
+                return method(problem, run)
+        raise InputError(f"no method answers this evidence under dependence {problem.dependence!r}")
+
+    return choose
+
+
+@dataclass
+class Outcome:
+    """Brackets on the infimum of the query and on the infimum of its negative, by sign."""
+
+    brackets: dict[int, Bracket]
+    method: str = "ranges alone"
+    stopped: str = ""  # why the search ended early
+    lenient: bool = False
+
+
+def solve(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Outcome], None] | None = None) -> Outcome:
+    """Both bounds. Evidence that fails only by the rounding of its own numbers is given that much room."""
+    try:
+        outcome = _both_bounds(problem, run, tolerance, watch)
+        if outcome.stopped or not problem.has_rounded_bounds or any(b.inner is not None for b in outcome.brackets.values()):
+            return outcome
+    except Infeasible:
+        if not problem.has_rounded_bounds:
+            raise
+    return _both_bounds(replace(problem, lenient=True), run, tolerance, watch)
+
+
+def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Outcome], None] | None) -> Outcome:
+    vacuous = {sign: problem.vacuous(sign) for sign in (1, -1)}
+    outcome = Outcome(dict(vacuous), lenient=problem.lenient)
+    # In small units the absolute tolerance would accept anything, so the search scales it down.
+    aim = replace(tolerance, atol=tolerance.atol * (1.0 if tolerance.is_probability else min(problem.typical_size, 1.0))).scaled(0.5)
+    try:
+        method = run.choose(problem)
+        outcome.method = method.name
+        searches = {sign: method.minimise(sign, aim) for sign in (1, -1)}
+        spent = dict.fromkeys(searches, 0.0)
+        while searches:
+            sign, started = min(searches, key=spent.__getitem__), time.monotonic()
+            try:
+                bracket = next(searches[sign], None)
+            except SolverError as error:
+                if all(b.inner is None and b.outer <= vacuous[s].outer for s, b in outcome.brackets.items()):
+                    raise
+                bracket, outcome.stopped = None, str(error)
+            spent[sign] += time.monotonic() - started
+            if bracket is not None:
+                outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
+                _require_overlap(outcome.brackets)
+            if bracket is None or is_closed(outcome.brackets[sign], aim) or run.remaining < -2:
+                del searches[sign]
+            if watch:
+                watch(outcome)
+    except OutOfTime:
+        pass
+    except KeyboardInterrupt:
+        outcome.stopped = "the search was interrupted"
+    if run.expired and not outcome.stopped:
+        outcome.stopped = "the time limit was reached"
+    return outcome
+
+
+def _require_overlap(brackets: dict[int, Bracket]) -> None:
+    low, high = brackets[1], brackets[-1]
+    if low.outer > -high.outer and low.proof and high.proof:
+        if low.inner is not None or high.inner is not None:
+            raise SolverError("the proved bounds cross although a distribution fits the evidence")
+        raise Infeasible(Proof(low.outer + high.outer, "the proved lower bound is above the proved upper bound", parts=(low.proof, high.proof)))

@@ -1,0 +1,104 @@
+"""Turn an LP solution into a distribution that satisfies the rows in exact arithmetic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from natext.engine.exact_simplex import solve_exactly
+from natext.engine.master import Mixture, Pool
+from natext.engine.pricing import Pricer
+from natext.engine.program import Measure, Point, Program
+from natext.engine.run import Run
+from natext.expressions.calculus import UndecidedError, atoms_at
+from natext.expressions.polynomials import all_atoms
+
+_STRICT_MARGIN = Fraction(1, 2**42)
+
+
+class Weigher:
+    """Finds exact weights for given points. It evaluates the gambles afresh, and trusts no pricer."""
+
+    def __init__(self, program: Program, sign: int, row_scales: Sequence[float], run: Run) -> None:
+        self.program, self.sign, self.row_scales, self.run = program, sign, row_scales, run
+        self.atoms = all_atoms(program.polys)
+        self.varying = [poly - poly.constant for poly in program.polys]
+        self._known: dict[tuple[Fraction, ...], list[Fraction]] = {}
+
+    def _column(self, point: Point) -> list[Fraction] | None:
+        key = tuple(point[axis.name] for axis in self.program.axes)
+        if key not in self._known:
+            if not all(axis.lo <= x <= axis.hi for axis, x in zip(self.program.axes, key, strict=True)):
+                return None
+            try:
+                values = atoms_at(self.atoms, point)
+            except UndecidedError:
+                return None
+            self._known[key] = [poly.value(values) for poly in self.varying]
+        return self._known[key]
+
+    def weigh(self, points: Iterable[Point], basis: int, order: Sequence[int]) -> tuple[Fraction, Measure] | None:
+        """The objective's value and the measure. The first ``basis`` points go to the rows in the order given."""
+        constant = self.program.objective.constant
+        costed = [(point, self.sign * (column[0] + constant)) for point in points if (column := self._column(point))]
+        return self._solve(costed, min(basis, len(costed)), order)
+
+    def weigh_best(self, costed: Sequence[tuple[Point, Fraction]]) -> tuple[Fraction, Measure] | None:
+        """The weights of least total cost, for points with costs of their own."""
+        return self._solve([pair for pair in costed if self._column(pair[0])], 0, range(len(self.program.rows)))
+
+    def _solve(self, costed: Sequence[tuple[Point, Fraction]], basis: int, order: Sequence[int]) -> tuple[Fraction, Measure] | None:
+        if not costed:
+            return None
+        points, costs = zip(*costed, strict=True)
+        _, *matrix = zip(*(self._column(point) or () for point in points), strict=True)
+        rows = [self.program.rows[i] for i in order]
+        margins = [_STRICT_MARGIN * Fraction(self.row_scales[i]) * row.strict for i, row in zip(order, rows, strict=True)]
+        least = min(costs)
+        weights = solve_exactly(
+            [[1] * len(points), *(matrix[i] for i in order)],
+            [1, *(margin - row.poly.constant for row, margin in zip(rows, margins, strict=True))],
+            [True, *(row.equality for row in rows)],
+            costs=[cost - least for cost in costs],
+            basis=basis,
+            expired=lambda: self.run.remaining < -1,
+        )
+        if weights is None:
+            return None
+        value = sum((weight * cost for weight, cost in zip(weights, costs, strict=True) if weight), Fraction(0))
+        return value, Measure.of(zip(points, weights, strict=True))
+
+    def diverges(self, value: Fraction, measure: Measure, unit: float) -> bool:
+        """Whether the value falls without limit: pushed 2**100 times farther out, the far atoms still fit and gain."""
+        scales = {axis.name: axis.scale for axis in self.program.axes}
+        pushed = [
+            {name: x * 2**100 if abs(x) > 2**12 * scales[name] else x for name, x in point.items()} for point in measure.points
+        ]
+        nearby = [dict(zip(scales, key, strict=True)) for key in self._known]
+        nearby = [point for point in nearby if all(abs(x) <= 2**12 * scales[name] for name, x in point.items())]
+        found = self.weigh([*pushed, *nearby], len(pushed), range(len(self.program.rows)))
+        return found is not None and found[0] < -(2**20) * max(abs(value), Fraction(unit))
+
+
+def find_witness(weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture, target: float) -> tuple[Fraction, Measure] | None:
+    """The LP's own atoms usually do. If moving them off open edges breaks a row, spare atoms make it up."""
+    count = len(pool.row_scales)
+    slack = np.abs(mixture.weights @ pool.rows[mixture.atoms])
+    order = np.lexsort((slack, -np.abs(mixture.duals), ~pool.is_equality)).tolist()
+    support = mixture.atoms[: count + 1]
+    cheapest = np.argsort(mixture.reduced_costs, kind="stable")
+    central = np.argsort(pool.sizes, kind="stable")
+    scattered = np.random.default_rng(0).permutation(len(pool))
+    best = None
+    for spare, cautious in ((0, True), (count + 3, True), (4 * count + 20, False)):
+        extra = [mixture.atoms[: 3 * spare], cheapest[:spare], central[: spare // 2], scattered[:spare]]
+        chosen = dict.fromkeys(np.concatenate([support, *extra]).tolist())
+        found = weigher.weigh((pricer.realise(pool.points[i], pool.tags[i], cautious=cautious) for i in chosen), len(support), order)
+        if found and (best is None or found[0] < best[0]):
+            best = found
+        if (best and (best[0] <= target or not math.isfinite(target))) or weigher.run.remaining < -1:
+            break
+    return best

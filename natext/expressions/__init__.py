@@ -1,0 +1,1 @@
+"""Gambles and events: build, parse, evaluate at points, enclose on boxes."""

@@ -1,0 +1,200 @@
+"""Derivatives, enclosures and exact values of polynomials in atoms."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from natext.expressions import intervals as iv
+from natext.expressions.evaluate import apply_exactly
+from natext.expressions.intervals import Interval
+from natext.expressions.nodes import Node
+from natext.expressions.numbers import exact_sqrt, nearest
+from natext.expressions.polynomials import Atom, Monomial, Poly, function
+
+_HALF = Poly.number(Fraction(1, 2))
+
+
+class Derivatives:
+    """Partial derivatives with steps held fixed, remembered by monomial."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[Monomial, str], Poly] = {}
+
+    def __call__(self, poly: Poly, name: str) -> Poly:
+        return Poly.combination((value, self._of_monomial(m, name)) for m, value in poly.terms.items())
+
+    def _of_monomial(self, monomial: Monomial, name: str) -> Poly:
+        if (monomial, name) not in self._known:
+            parts = []
+            for index, (atom, power) in enumerate(monomial):
+                if name in atom.coordinates and not atom.is_step:
+                    rest = monomial[:index] + ((atom, power - 1),) * (power > 1) + monomial[index + 1 :]
+                    parts.append((power, Poly({rest: Fraction(1)}) * self._of_atom(atom, name)))
+            self._known[monomial, name] = Poly.combination(parts)
+        return self._known[monomial, name]
+
+    def _of_atom(self, atom: Atom, name: str) -> Poly:
+        if atom.kind == "coordinate":
+            return Poly.number(1)
+        if atom.kind in ("call", "unknown"):
+            return function("unknown", Poly.of(atom), data=name)
+        own, inner = Poly.of(atom), atom.args[0]
+        if atom.kind == "power":
+            exponent = atom.args[1]
+            by_base = exponent * function("power", inner, exponent - 1) * self(inner, name)
+            return by_base + own * function("log", inner) * self(exponent, name)
+        outer = {
+            "group": lambda: Poly.number(1),
+            "reciprocal": lambda: -(own**2),
+            "exp": lambda: own,
+            "log": lambda: function("reciprocal", inner),
+            "sin": lambda: function("cos", inner),
+            "cos": lambda: -function("sin", inner),
+            "tan": lambda: own**2 + 1,
+            "atan": lambda: function("reciprocal", function("group", inner) ** 2 + 1),
+            "tanh": lambda: 1 - own**2,
+        }
+        return outer[atom.kind]() * self(inner, name)
+
+
+def apply_function(atom: Atom, args: Sequence[Interval]) -> Interval:
+    match atom.kind:
+        case "group":
+            return args[0]
+        case "reciprocal":
+            return iv.reciprocal(args[0])
+        case "power":
+            return iv.power(*args)
+        case "call":
+            return atom.data.enclose(args)
+        case "unknown":
+            return iv.WHOLE_LINE
+        case kind:
+            return iv.ELEMENTARY[kind][1](args[0])
+
+
+class Horner:
+    """A polynomial nested for interval evaluation, so that its leading term decides an infinite tail."""
+
+    def __init__(self, poly: Poly) -> None:
+        counts = Counter(atom for monomial in poly.terms for atom, _ in monomial if not atom.is_step)
+        self.branches: list[tuple[Atom, int, Horner]] = []
+        terms = poly.terms
+        for atom, _ in counts.most_common():
+            holding = {m: c for m, c in terms.items() if any(a is atom for a, _ in m)}
+            if holding:
+                terms = {m: c for m, c in terms.items() if m not in holding}
+                least = min(dict(m)[atom] for m in holding)
+                inner = {
+                    tuple((a, p - least * (a is atom)) for a, p in m if a is not atom or p > least): c
+                    for m, c in holding.items()
+                }
+                self.branches.append((atom, least, Horner(Poly(inner))))
+        self.rest = Poly(terms)
+        self.constant = iv.constant(self.rest.constant)
+        self.is_one = not self.branches and terms == {(): 1}
+
+    def enclose(self, atoms: Mapping[Atom, Interval]) -> Interval:
+        total = None
+        if self.rest.terms or not self.branches:
+            total = self.constant if self.rest.is_constant else _sum_of_steps(self.rest, atoms)
+        for atom, power, inner in self.branches:
+            term = iv.integer_power(atoms[atom], power)
+            if not inner.is_one:
+                term = iv.mul(term, inner.enclose(atoms))
+            total = term if total is None else iv.add(total, term)
+        assert total is not None
+        return total
+
+
+def _sum_of_steps(poly: Poly, atoms: Mapping[Atom, Interval]) -> Interval:
+    """Enclose a combination of steps. A sum that cancels is redone exactly, so that zero is zero."""
+    values = np.array([nearest(value) for value in poly.terms.values()])
+    surely, possibly = (
+        np.stack(np.broadcast_arrays(*(math.prod((atoms[a][end] for a, _ in m), start=1.0) for m in poly.terms)), -1)
+        for end in (0, 1)
+    )
+    gains, losses = np.maximum(values, 0), np.minimum(values, 0)
+    error = possibly @ np.abs(values) * ((len(values) + 4) * 2.0**-52)
+    lo, hi = surely @ gains + possibly @ losses - error, possibly @ gains + surely @ losses + error
+    doubtful = np.flatnonzero((error > 0) & ((np.abs(lo) <= 2 * error) | (np.abs(hi) <= 2 * error)))
+    if len(doubtful):
+        patterns, inverse = np.unique((surely + possibly)[doubtful], axis=0, return_inverse=True)
+        ends = []
+        for pattern in patterns:
+            sure = sum((c for c, state in zip(poly.terms.values(), pattern, strict=True) if state == 2), Fraction(0))
+            maybe = [c for c, state in zip(poly.terms.values(), pattern, strict=True) if state == 1]
+            least, most = sure + sum(c for c in maybe if c < 0), sure + sum(c for c in maybe if c > 0)
+            ends.append((iv.constant(least).lo, iv.constant(most).hi))
+        lo[doubtful], hi[doubtful] = np.array(ends)[inverse.ravel()].T
+    return Interval(lo, hi)
+
+
+class UndecidedError(ArithmeticError):
+    """A step or a function has no trustworthy value at the point."""
+
+
+def atoms_at(atoms: Sequence[Atom], point: Mapping[str, Fraction]) -> dict[Atom, Any]:
+    """Every atom's value at a point, inner atoms being listed first.
+
+    Irrational values are rounded. A step that the rounding could change raises UndecidedError.
+    """
+    values: dict[Atom, Any] = {}
+    rounded: dict[Atom, Interval] = {}
+
+    def enclosure(poly: Poly) -> Interval:
+        with np.errstate(all="ignore"):
+            ends = {a: rounded.get(a) or iv.constant(Fraction(values[a])) for a in poly.atoms}
+            return Horner(poly).enclose({atom: end.spread(1) for atom, end in ends.items()}).spread(1)
+
+    for atom in atoms:
+        if atom.kind == "coordinate":
+            values[atom] = point[atom.data]
+            continue
+        args = [arg.value(values) for arg in atom.args]
+        inexact = bool(rounded) and any(arg.atoms & rounded.keys() for arg in atom.args)
+        if atom.is_step:
+            if inexact and (side := enclosure(atom.args[0])).lo[0] <= 0 <= side.hi[0]:
+                raise UndecidedError
+            values[atom] = int(args[0] < 0 if atom.data else args[0] <= 0)
+            continue
+        values[atom] = None if inexact else _exact_function(atom, args)
+        if values[atom] is None:
+            with np.errstate(all="ignore"):
+                rounded[atom] = apply_function(atom, [enclosure(arg) for arg in atom.args])
+                value = float(np.ravel(function_at(atom, [np.array([nearest(arg)]) for arg in args]))[0])
+            if not math.isfinite(value):
+                raise UndecidedError
+            values[atom] = Fraction(value)
+    return values
+
+
+def function_at(atom: Atom, args: Sequence[Any]) -> Any:
+    """A function atom in floating point."""
+    match atom.kind:
+        case "group":
+            return args[0]
+        case "reciprocal":
+            return 1.0 / args[0]
+        case "power":
+            return np.power(np.maximum(args[0], 0.0), args[1])
+        case "call":
+            return atom.data.evaluate(args)
+        case kind:
+            return iv.ELEMENTARY[kind][0](args[0])
+
+
+def _exact_function(atom: Atom, args: list[Fraction]) -> Fraction | None:
+    if atom.kind == "group":
+        return args[0]
+    if atom.kind == "reciprocal":
+        return 1 / args[0] if args[0] else None
+    if atom.kind == "power" and atom.args[1] == _HALF and args[0] >= 0:
+        return exact_sqrt(args[0])
+    return apply_exactly(Node("**" if atom.kind == "power" else atom.kind), args)

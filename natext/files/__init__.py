@@ -1,0 +1,1 @@
+"""Problem files, data tables and saved results."""

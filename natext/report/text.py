@@ -1,0 +1,72 @@
+"""Plain-text tables. Bounds are rounded outward, so a printed figure is as safe as the number behind it."""
+
+from __future__ import annotations
+
+import decimal
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from natext.result import Result, Witness
+
+_DIGITS = 6
+_ATOMS_SHOWN = 20
+
+
+def printable(text: str) -> str:
+    """The user's text with control characters spelt out, so that a terminal shows them and does not obey them."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def figure(value: float | None, direction: int, digits: int = _DIGITS) -> str:
+    """A number rounded down (-1), up (1) or to the nearest (0). Near 1, the digits count from 1 - value."""
+    if value is None or not math.isfinite(value):
+        return "-" if value is None else str(value)
+    if 0.99 < value < 1:
+        digits = min(digits - 2 + int(-math.log10(1 - value)), 17) if value > 0.999 else digits
+    rounding = {-1: decimal.ROUND_FLOOR, 0: decimal.ROUND_HALF_EVEN, 1: decimal.ROUND_CEILING}[direction]
+    rounded = decimal.Context(digits, rounding).create_decimal(repr(float(value) + 0.0)).normalize()
+    return f"{rounded:f}" if -5 < rounded.adjusted() < max(digits, 7) else f"{rounded:e}"
+
+
+def digits_for(low: float, high: float) -> int:
+    """Enough digits to tell two nearby bounds apart, as with a large offset."""
+    if not (math.isfinite(low) and math.isfinite(high) and high > low):
+        return _DIGITS
+    needed = math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 3
+    return needed if _DIGITS < needed <= 12 and max(abs(low), abs(high)) > 1 else _DIGITS
+
+
+def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(indent + "   ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)).rstrip() for row in cells)
+
+
+def result_text(result: Result) -> str:
+    digits = digits_for(result.lower, result.upper)
+    lower, upper = figure(result.lower, -1, digits), figure(result.upper, 1, digits)
+    rows = [
+        ["", "estimate" if result.guarantee == "estimate" else "safe", "attained"],
+        ["lower", lower, figure(result.lower_attained, 1, digits)],
+        ["upper", upper, figure(result.upper_attained, -1, digits)],
+    ]
+    state = f"{result.guarantee}, {'converged' if result.converged else 'not converged'}"
+    lines = [printable(result.title)] * bool(result.title) + [
+        f"{printable(result.query)} is in [{lower}, {upper}]",
+        table(rows, "  "),
+        f"{state}; dependence {result.dependence}; {result.method}; {result.backend}; {result.seconds:.2g} s",
+    ]
+    return "\n".join(lines + [f"note: {printable(note)}" for note in result.notes])
+
+
+def witness_text(witness: Witness) -> str:
+    blocks = []
+    for factor in witness.factors:
+        atoms, weights = factor.atoms, factor.weights
+        shown = sorted((-weights).argsort(kind="stable")[:_ATOMS_SHOWN], key=lambda i: [values[i] for values in atoms.values()])
+        rows = [[f"{weights[i]:.6g}", *(repr(float(values[i])).removesuffix(".0") for values in atoms.values())] for i in shown]
+        more = [f"  and {len(weights) - len(shown)} lighter atoms"] * (len(weights) > len(shown))
+        blocks.append("\n".join([table([["weight", *atoms], *rows], "  "), *more, *[f"  ({printable(factor.note)})"] * bool(factor.note)]))
+    return "\nindependently of\n".join(blocks)

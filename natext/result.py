@@ -1,0 +1,185 @@
+"""The answer to a question: two brackets, each with a witness and a certificate."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from natext.engine.program import Factor, Proof, Row
+from natext.errors import InputError
+from natext.expressions.gambles import Expression, Operand, Variable, as_expression, wrap
+from natext.expressions.intervals import Array
+from natext.expressions.normal_form import to_node
+from natext.expressions.numbers import nearest
+from natext.expressions.previsions import Prevision
+from natext.report.text import result_text, witness_text
+
+FORMAT = 1
+_MOST_ATOMS = 10_000_000
+
+
+class Witness:
+    """A distribution that fits the evidence and attains the inner end of a bound.
+
+    Where the bound is only approached, its atoms lie a hair off an open edge, or very far out with almost no weight.
+
+    Attributes
+    ----------
+    atoms : dict of arrays
+        Each variable's value at each atom.
+    weights : array
+        The atoms' probabilities.
+    factors : tuple of Witness
+        Independent parts, whose product it is.
+    note : str
+        Empty if the atoms are the distribution. For a continuous one, what they stand for.
+    """
+
+    def __init__(self, factors: tuple[Factor, ...]) -> None:
+        self._factors = factors
+
+    @property
+    def factors(self) -> tuple[Witness, ...]:
+        return tuple(Witness((factor,)) for factor in self._factors)
+
+    @property
+    def note(self) -> str:
+        return "; ".join(dict.fromkeys(factor.note for factor in self._factors if factor.note))
+
+    @functools.cached_property
+    def _product(self) -> tuple[dict[str, Array], Array]:
+        parts = [factor.arrays() for factor in self._factors]
+        if math.prod(len(weights) for _, weights in parts) > _MOST_ATOMS:
+            raise InputError("this witness has too many atoms to list as one table; read its .factors one by one")
+        atoms: dict[str, Array] = {}
+        weights = np.ones(1)
+        for own_atoms, own_weights in parts:
+            atoms = {name: np.repeat(values, len(own_weights)) for name, values in atoms.items()}
+            atoms |= {name: np.tile(values, len(weights)) for name, values in own_atoms.items()}
+            weights = np.outer(weights, own_weights).ravel()
+        return atoms, weights
+
+    @property
+    def atoms(self) -> dict[str, Array]:
+        return self._product[0]
+
+    @property
+    def weights(self) -> Array:
+        return self._product[1]
+
+    def expectation(self, gamble: Prevision | Operand) -> float:
+        """The value of ``E(...)``, ``P(...)`` or an expression's mean under the witness, evaluated afresh."""
+        expression = gamble.gamble if isinstance(gamble, Prevision) else as_expression(gamble)
+        return math.fsum(self.weights * expression(**self.atoms))
+
+    def __repr__(self) -> str:
+        return witness_text(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A gamble whose expectation the evidence makes non-negative (or zero, for an equality), and its multiplier."""
+
+    multiplier: Fraction
+    gamble: Expression
+    reason: str
+    is_equality: bool
+
+    def __repr__(self) -> str:
+        return f"{nearest(self.multiplier):.6g} * ({self.gamble})  from {self.reason}"
+
+
+class Certificate:
+    """The proof of the outer end of a bound.
+
+    With ``terms``: the query's gamble is at least `envelope` at every point of ``ranges`` (at most, for an upper
+    bound), and the evidence puts the envelope's expectation beyond ``bound``. Otherwise ``argument`` says how the
+    bound follows, from the ``parts`` if there are any.
+    """
+
+    def __init__(self, proof: Proof, sign: int, variables: Mapping[str, Variable]) -> None:
+        self._proof, self._sign, self._variables = proof, sign, variables
+        self.bound = sign * proof.bound + 0.0
+        self.argument = proof.argument
+
+    def _expression(self, row: Row) -> Expression:
+        node = to_node(row.poly, {axis.name: axis.centre for axis in self._proof.axes})
+        return wrap(node, {name: v for name, v in self._variables.items() if name in node.variables})
+
+    @functools.cached_property
+    def terms(self) -> tuple[Term, ...]:
+        return tuple(Term(weight, self._expression(row), row.reason, row.equality) for row, weight in self._proof.premises().items())
+
+    @property
+    def parts(self) -> tuple[Certificate, ...]:
+        return tuple(Certificate(part, self._sign, self._variables) for part in self._proof.parts)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Where the envelope holds: the variables' ranges, less what single statements rule out."""
+        return {a.name: (nearest(a.lo + a.centre), nearest(a.hi + a.centre)) for a in self._proof.axes}
+
+    @property
+    def envelope(self) -> Expression | None:
+        """The bound plus the multiples of the terms (less them, for an upper bound), if the proof has that form."""
+        if not (self._proof.is_pointwise and math.isfinite(self.bound)):
+            return None
+        return sum((self._sign * term.multiplier * term.gamble for term in self.terms), as_expression(Fraction(self.bound)))
+
+    def __repr__(self) -> str:
+        lines = [f"{'Lower' if self._sign > 0 else 'Upper'} bound {self.bound!r}: {self.argument}"]
+        lines += [f"  {term!r}" for term in self.terms[:12]] + [f"  and {len(self.terms) - 12} more terms"] * (len(self.terms) > 12)
+        return "\n".join(lines + [f"  in {len(self._proof.parts)} parts"] * bool(self._proof.parts))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Bounds on a probability or an expectation.
+
+    ``lower`` and ``upper`` are the safe ends. The sharp lower bound lies in ``[lower, lower_attained]`` and the
+    sharp upper bound in ``[upper_attained, upper]``. An attained value is None where no witness was found.
+    """
+
+    query: str
+    lower: float
+    lower_attained: float | None
+    upper: float
+    upper_attained: float | None
+    guarantee: Literal["certified", "statistical", "estimate"]
+    converged: bool
+    method: str
+    backend: str
+    seconds: float
+    dependence: str
+    title: str = ""
+    notes: tuple[str, ...] = ()
+    lower_witness: Witness | None = None
+    upper_witness: Witness | None = None
+    lower_certificate: Certificate | None = None
+    upper_certificate: Certificate | None = None
+    lp_solves: int = 0
+    iterations: int = 0
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``natext solve --json`` prints."""
+        keys = ["query", "lower", "lower_attained", "upper", "upper_attained", "guarantee", "converged", "method"]
+        keys += ["backend", "seconds", "dependence", "title", "notes"]
+        return _plain({"format": FORMAT, **{key: getattr(self, key) for key in keys}, **self.details})
+
+    def __repr__(self) -> str:
+        return result_text(self)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
