@@ -20,7 +20,7 @@ from natext.expressions.intervals import Array
 from natext.expressions.numbers import round_up
 
 _FEASIBLE = 2e-10
-_FIRST_PENALTY, _LAST_PENALTY = 1e4, 1e9
+_FIRST_PENALTY, _LAST_PENALTY = 64.0, 1e9  # a low penalty keeps the duals tame
 _MOST_ROUNDS = 5000
 
 MULTIPLIERS = "the gamble lies beyond the envelope at every point"
@@ -49,6 +49,8 @@ class Extension:
         master = Master(self.pool, self.run, sign, _FIRST_PENALTY)
         weigher = Weigher(self.program, sign, self.pool.row_scales.tolist(), self.run) if attain else None
         best, mixture, weighed_at, tightening = Bracket(floor), None, time.monotonic(), 1.0
+        steady: tuple[float, Weights] | None = None
+        short_rounds = 0
         for _ in range(_MOST_ROUNDS):
             try:
                 with np.errstate(all="ignore"):
@@ -61,10 +63,11 @@ class Extension:
             allowed = gap(mixture.value) * tightening
             if mixture.value - best.outer > 0.9 * allowed:
                 with np.errstate(all="ignore"):
-                    best = best.merged(self._price(sign, mixture, allowed))
+                    best, steady = self._price_steadily(sign, mixture, allowed, best, steady)
             is_closed = mixture.value - best.outer <= 0.9 * allowed
-            if is_closed and mixture.shortfall > _FEASIBLE and master.penalty < _LAST_PENALTY:
-                master.reprice(penalty=master.penalty * 100)
+            short_rounds = short_rounds + 1 if mixture.shortfall > _FEASIBLE else 0
+            if short_rounds and (is_closed or short_rounds % 4 == 0) and master.penalty < _LAST_PENALTY:
+                master.reprice(penalty=master.penalty * 16)
             elif weigher and (is_closed or time.monotonic() > weighed_at + 1):
                 started = time.monotonic()
                 best = best.merged(self._attain(weigher, mixture, best.outer + allowed if is_closed else math.inf))
@@ -88,7 +91,7 @@ class Extension:
         if mixture is None:
             if self.mixtures[master.sign].shortfall <= _FEASIBLE or master.penalty >= _LAST_PENALTY:
                 return None
-            master.reprice(penalty=master.penalty * 100)
+            master.reprice(penalty=master.penalty * 16)
             return master.solve()
         if mixture.shortfall > _FEASIBLE and not self._feasibility_known:
             self.require_feasible()
@@ -120,9 +123,23 @@ class Extension:
     def _weights(self, sign: int, duals: Array) -> Weights:
         return np.concatenate([[sign], -duals / self.pool.row_scales])
 
-    def _price(self, sign: int, mixture: Mixture, allowed: float) -> Bracket:
-        weights = self._weights(sign, mixture.duals * mixture.unit + allowed / 8 * self._guard)
-        return self._prove(weights, mixture.value, allowed / 4)
+    def _guarded(self, sign: int, mixture: Mixture, allowed: float) -> Weights:
+        return self._weights(sign, mixture.duals * mixture.unit + allowed / 8 * self._guard)
+
+    def _price_steadily(
+        self, sign: int, mixture: Mixture, allowed: float, best: Bracket, steady: tuple[float, Weights] | None
+    ) -> tuple[Bracket, tuple[float, Weights] | None]:
+        """Price the LP's duals. Where those jump about, as with many rows, price nearer the best so far as well."""
+        weights = self._guarded(sign, mixture, allowed)
+        for _ in range(3 if len(self.program.rows) > 12 else 1):
+            proved = self._prove(weights, mixture.value, allowed / 4)
+            best = best.merged(proved)
+            if steady is None or proved.outer > steady[0]:
+                return best, (proved.outer, weights)
+            if steady[0] == -math.inf:
+                return best, (steady[0], weights)
+            weights = steady[1] + (weights - steady[1]) / 3
+        return best, steady
 
     def _prove(self, weights: Weights, level: float, tolerance: float) -> Bracket:
         rows = self.program.rows
@@ -177,7 +194,7 @@ class Extension:
                 mixture = improved
                 if mixture.shortfall <= _FEASIBLE:
                     return
-                _refute(self._price(0, mixture, mixture.value))
+                _refute(self._prove(self._guarded(0, mixture, mixture.value), mixture.value, mixture.value / 4))
         for repaired in self._repairs(0, mixture, mixture.value) if mixture else ():
             _refute(repaired)
 

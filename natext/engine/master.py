@@ -63,6 +63,21 @@ class Pool:
         self.rows = np.concatenate([self.rows, rows[keep]])
         self.sizes = np.concatenate([self.sizes, sizes[keep]])
 
+    def implied_equalities(self) -> Array:
+        """Equalities that earlier ones imply on these atoms. Left in, they would make the solver's bases singular."""
+        is_implied = np.zeros(len(self.row_scales), dtype=bool)
+        equalities = np.flatnonzero(self.is_equality)
+        if len(equalities) > 2:
+            rows = self.rows[:, equalities] / self.sizes[:, None]
+            gram = rows.T @ rows
+            lengths = gram.diagonal().copy()
+            for k, row in enumerate(equalities):
+                if gram[k, k] > 1e-12 * lengths[k]:
+                    gram[k:, k:] -= np.outer(gram[k:, k], gram[k, k:] / gram[k, k])
+                else:
+                    is_implied[row] = True
+        return is_implied
+
     def guard(self, run: Run) -> Array:
         """Multipliers whose combination of rows is at most 1 and falls away wherever the evidence limits a tail.
 
@@ -85,7 +100,8 @@ class Pool:
             return np.zeros(count)
         guard = np.maximum(solution.x[:count], 0.0)
         guard[self.is_equality] -= solution.x[count:signed]
-        return np.where(np.abs(guard) > 1e-6, guard, 0.0)
+        guard[np.abs(guard) < 1e-6] = 0.0
+        return guard / np.clip((self.rows[near] @ guard).max(initial=0.0), 0.01, 1.0)
 
 
 def _typical(near: Array, everywhere: Array) -> float:
@@ -129,6 +145,7 @@ class Master:
         self._session: Session | None = None
         self._active = np.zeros(0, dtype=int)
         self._duals = np.zeros(len(slacks))
+        self._is_implied = np.zeros(len(pool.row_scales), dtype=bool)
         self._last: Mixture | None = None
 
     def reprice(self, *, penalty: float | None = None, offset: float | None = None, unit: float | None = None) -> None:
@@ -151,8 +168,9 @@ class Master:
         if not len(self._active):
             order = np.argsort(self._costs_and_sizes()[1], kind="stable")
             self._active = order[:: len(order) // 300 + 1]
-        lower = np.concatenate([[1.0], np.zeros(len(self.pool.row_scales))])
-        upper = np.concatenate([[1.0], np.where(self.pool.is_equality, 0.0, math.inf)])
+        self._is_implied = self.pool.implied_equalities()
+        lower = np.concatenate([[1.0], np.where(self._is_implied, -math.inf, 0.0)])
+        upper = np.concatenate([[1.0], np.where(self.pool.is_equality & ~self._is_implied, 0.0, math.inf)])
         slacks = Columns.from_dense(np.full(self._slacks.shape[1], self.penalty), self._slacks)
         return open_session(self.run.backend, LinearProgram(lower, upper, slacks.followed_by(self._columns(self._active))))
 
@@ -179,6 +197,9 @@ class Master:
             if self._session is not None and not self._activate():
                 break
             result = self._last = self._mixture(self._solve_once())
+            missed = np.abs(result.weights @ self.pool.rows[result.atoms])[self._is_implied]
+            if missed.max(initial=0) > 1e-6 + 1e3 * result.shortfall and (self.pool.implied_equalities() != self._is_implied).any():
+                self._session = None
             if self.run.expired:
                 break
         return result

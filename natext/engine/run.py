@@ -22,8 +22,12 @@ Gap = Callable[[float], float]
 
 @dataclass
 class Effort:
+    """What the methods did, and what they have to say about it."""
+
     lp_solves: int = 0
     iterations: int = 0
+    is_estimate: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -197,7 +197,7 @@ def build(op: str, *operands: object, data: Any = None) -> Any:
     if op in ("and", "or"):
         children = tuple(part for child in children for part in (child.args if child.op == op else [child]))
     node = Node(op, children, data)
-    if not node.is_event and all(child.op == "constant" for child in children):
+    if not node.is_event and op != "call" and all(child.op == "constant" for child in children):
         value = apply_to_constants(node, [child.data for child in children])
         if value is None:
             raise InputError(f"{node!r} is undefined or too large")

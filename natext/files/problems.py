@@ -14,17 +14,10 @@ from natext.errors import InputError, suggestion
 from natext.expressions.gambles import Expression, Variable, as_expression
 from natext.expressions.numbers import exact
 from natext.expressions.parse import is_name, names_in, parse_expression, parse_query, parse_statements
+from natext.files.reading import at
 from natext.model import Model
 
 _KEYS = ("format", "title", "query", "dependence", "evidence", "variables", "define")
-
-
-@contextlib.contextmanager
-def at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def require_known(keys: Iterable[str], known: Iterable[str]) -> None:

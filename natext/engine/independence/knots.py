@@ -89,6 +89,10 @@ def _sloped_lines(program: Program) -> set[tuple[Fraction, Fraction]]:
     return {(-p.a / p.b, -p.c / p.b) for atom in straight for p in half_planes(atom, x, y) if p.a and p.b}
 
 
+def _is_near(a: Fraction, b: Fraction, axis: Axis) -> bool:
+    return abs(nearest(a) - nearest(b)) <= 1e-5 * max(axis.scale, abs(nearest(a)))
+
+
 def with_images(program: Program, knots: Knots, new: Knots) -> Knots:
     """The knots, some new ones, and the places where the events' edges carry those onto the other variable."""
     result = {name: dict(own) for name, own in knots.items()}
@@ -98,8 +102,11 @@ def with_images(program: Program, knots: Knots, new: Knots) -> Knots:
         for knot, jumps in new.get(axis.name, {}).items():
             images = [(other, slope * knot + c if axis is x else (knot - c) / slope) for slope, c in lines]
             for target, place in [(axis, knot), *images]:
+                own = result[target.name]
+                if place not in own:  # knots a hair apart would make weights too steep to compute with
+                    place = next((k for k in own if _is_near(k, place, target)), place)
                 if target.lo <= place <= target.hi:
-                    result[target.name][place] = jumps or result[target.name].get(place, False)
+                    own[place] = jumps or own.get(place, False)
     return result
 
 
@@ -111,7 +118,7 @@ def first_knots(program: Program) -> Knots:
         for end in (axis.lo, axis.hi):
             if isinstance(end, Fraction):
                 cuts[axis.name].setdefault(end, False)
-    return with_images(program, {name: {} for name in cuts}, cuts)
+    return with_images(program, cuts, cuts)
 
 
 def tidy(value: Fraction, axis: Axis, digits: int = 7) -> Fraction:
@@ -140,9 +147,9 @@ def separating_knots(support: Measure, rows: Sequence[Row], axis: Axis, knots: M
             break
         index = bisect.bisect_left(places, at)
         near = min(places[max(index - 1, 0) : index + 1], key=lambda k: abs(k - at), default=None)
-        if near is not None and abs(near - at) <= 1e-6 * max(axis.scale, abs(nearest(at))):
+        if near is not None and _is_near(near, at, axis):
             # Mass just beside a knot needs a weight of its own, but only if it differs from the mass on it.
-            if not knots.get(near) and sum(abs(other - near) <= 1e-6 * axis.scale for other in breach) > 1:
+            if not knots.get(near) and sum(_is_near(near, other, axis) for other in breach) > 1:
                 new[near] = True
         elif index not in taken:
             taken.add(index)

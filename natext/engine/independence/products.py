@@ -130,7 +130,7 @@ class Products(Relaxed):
             if case.is_stuck or self.run.expired:
                 return
             rows = (*self.program.rows, *case.assumptions)
-            added = [*self._pairs(rows), *added_rows(self.program, rows, case.knots, [(x, y), (y, x)])]
+            added = [*added_rows(self.program, rows, case.knots, [(x, y), (y, x)]), *self._pairs(rows)]
             before = case.outer
             try:
                 extension = Extension(Program(self.program.objective, (*rows, *added), self.program.axes), self.run)

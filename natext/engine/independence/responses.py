@@ -65,6 +65,8 @@ class ProductSearch:
     def start_from(self, guess: Marginals, first: int = 0) -> None:
         """Replace each guessed marginal in turn by a best response. After a full turn, all of them fit."""
         axes = self.program.axes
+        if not all(measure.points for measure in guess.values()):
+            return
         current, fitting = dict(guess), set()
         has_joint_rows = any(len(row.poly.coordinates) > 1 for row in self.program.rows)
         for turn, axis in enumerate(itertools.islice(itertools.cycle(axes), first, first + 2 * len(axes))):

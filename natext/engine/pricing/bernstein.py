@@ -18,7 +18,7 @@ from natext.expressions.intervals import Array
 
 _PARTS = 8
 _MOST_LEVELS = 48
-_MOST_NODES = 6000
+_MOST_NODES = 200_000
 
 
 def monomial_nets(corners: Array, powers: Sequence[tuple[int, int]], degree: int) -> Array:
@@ -74,7 +74,7 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
     cells, _, along, across = nets.shape
     tips = np.array([0, across - 1, (along - 1) * across, along * across - 1][:: 1 if across > 1 else 2])
     shrink = np.array([(2 * along + 4) * 2.0**-52, 0.0])[:, None, None]
-    cell, floor = np.arange(cells), math.inf
+    cell, floor, budget = np.arange(cells), math.inf, _MOST_NODES + cells
     best, first, last = np.zeros(cells), np.zeros((cells, 3)), np.zeros((cells, 3))
     for level in range(_MOST_LEVELS + 1):
         flat = nets.reshape(len(nets), 2, -1)
@@ -99,7 +99,11 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
         is_open = low < np.minimum(here * 1.02, here - tolerance)
         if level >= 4:
             is_open &= (low > -math.inf) | (here > -tolerance)  # a tail that falls has given its atom
-        most = 0 if level == _MOST_LEVELS or run.expired else _MOST_NODES if low.min() > -math.inf else 64 + cells
+        is_open[np.flatnonzero(is_open & (low == -math.inf))[256 + cells :]] = False
+        budget -= len(nets)
+        # While there is a good atom to add, a sharp bound is not worth much work.
+        spare = budget - 0.95 * _MOST_NODES * (best.min() < -4 * tolerance)
+        most = 0 if level == _MOST_LEVELS or run.expired else max(int(spare) // (2 * _PARTS), 0)
         if np.count_nonzero(is_open) > most:
             is_open[np.argsort(np.where(is_open, low, math.inf), kind="stable")[most:]] = False
         floor = min(floor, low.min(where=~is_open, initial=0.0))
@@ -107,7 +111,9 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
             break
         chosen = live[is_open]
         nets, corners, cell = nets[chosen], corners[chosen], np.repeat(cell[is_open], _PARTS)
-        turn = _should_turn(nets[:, 0], ratio[is_open].argmin(axis=1), low[is_open]) if across > 1 else None
+        turn = _should_turn(nets[:, 0], ratio[is_open].argmin(axis=1)) if across > 1 else None
+        if turn is not None and (endless := low[is_open] == -math.inf).any():
+            turn[endless] = _should_turn_at_infinity(nets[endless])
         nets, corners = _split(nets - shrink * np.abs(nets), turn), _split(corners, turn)
 
     violated = np.flatnonzero(best < 0)
@@ -116,12 +122,20 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
     return floor * (1 + 1e-10), np.tile(violated, 2), points[:, :2] / points[:, 2:]
 
 
-def _should_turn(net: Array, worst: Array, low: Array) -> Array:
+def _should_turn(net: Array, worst: Array) -> Array:
     """Whether to cut along t: the direction in which the net bends most at its worst coefficient."""
     node, last = np.arange(len(net)), net.shape[1] - 1
     s, t = np.divmod(worst, last + 1)
     inner_s, inner_t = s % last > 0, t % last > 0
     bend_s = net[node, s - inner_s, t] + net[node, s + inner_s, t]
     bend_t = net[node, s, t - inner_t] + net[node, s, t + inner_t]
-    # At infinity the bends mean nothing, and turning every time takes the directions in turn.
-    return np.where(inner_s == inner_t, (low == -math.inf) | (bend_t > bend_s), inner_t)
+    return np.where(inner_s == inner_t, bend_t > bend_s, inner_t)
+
+
+def _should_turn_at_infinity(nets: Array) -> Array:
+    """There the bends mean nothing. Take the directions in turn, unless that leaves most parts unbounded."""
+    left = []
+    for turn in (False, True):
+        parts = _split(nets, np.full(len(nets), turn))
+        left.append(((parts[:, 0] < 0) & (parts[:, 1] == 0)).any(axis=(1, 2)).reshape(len(nets), _PARTS).sum(axis=1))
+    return (left[1] <= 3) | (left[0] > 3)

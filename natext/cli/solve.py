@@ -1,0 +1,41 @@
+"""natext solve"""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from natext.cli import options
+from natext.files.problems import load
+from natext.files.reading import at
+
+
+@click.command("solve")
+@options.problem_file
+@options.as_json
+@options.search_options
+@click.option("--witness", is_flag=True, help="Also print the distributions that attain the bounds.")
+@click.option("--certificate", is_flag=True, help="Also print the proofs of the bounds.")
+def command(file: Path, as_json: bool, witness: bool, certificate: bool, **search: Any) -> None:
+    """Bound the query of a problem file.
+
+    At the time limit, or on Ctrl-C, the safe bounds so far are printed.
+    """
+    model = load(file)
+    # Warnings wait until the progress line is gone.
+    with warnings.catch_warnings(record=True) as caught, options.progress_line() as progress, at(str(file)):
+        result = model.bounds(progress=progress, **search)
+    for warning in caught:
+        warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    if as_json:
+        options.echo_json(result.to_dict())
+        return
+    click.echo(result)
+    for side in ("lower", "upper"):
+        if witness and (found := getattr(result, f"{side}_witness")):
+            click.echo(f"\nWitness of the {side} bound\n{found}")
+        if certificate and (proof := getattr(result, f"{side}_certificate")):
+            click.echo(f"\n{proof}")

@@ -1,0 +1,184 @@
+"""A user's Python function as a gamble."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from natext.errors import InputError
+from natext.expressions import intervals as iv
+from natext.expressions.gambles import Expression, Operand, build
+from natext.expressions.intervals import Array, Interval
+
+_ROUNDING = 2.0**-48
+_DIRECTIONS = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1}
+
+
+class BudgetSpent(Exception):
+    """A function has been evaluated as often as its budget allows."""
+
+
+class Function:
+    """A vectorised Python function that can be applied to expressions.
+
+    Bounds that involve it are certified if it comes with an enclosure, a Lipschitz constant or monotonicity, and
+    are estimates otherwise. What is declared is spot-checked, but in the end it is taken on trust.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one array for each argument, and returns an array of the same shape.
+    enclosure : callable, optional
+        Takes one pair ``(lo, hi)`` of arrays for each argument, and returns such a pair that holds every value.
+    lipschitz : float or sequence of float, optional
+        A Lipschitz constant for the Euclidean distance, or one for each argument.
+    monotone : sequence of {"increasing", "decreasing"}, optional
+        The direction of each argument; 1 and -1 do as well.
+    budget : int, optional
+        The most points at which to evaluate it for one answer. The search then stops with the bounds so far.
+    name : str, optional
+
+    Attributes
+    ----------
+    evaluations : int
+        The points evaluated for the last answer.
+
+    Examples
+    --------
+    >>> from natext import E, Model, Variable
+    >>> X = Variable("X", 0, 3)
+    >>> softplus = Function(lambda x: np.log1p(np.exp(x)), monotone=["increasing"])
+    >>> result = Model([E(X) == 1]).bounds(E(softplus(X)), rtol=1e-3)
+    >>> result.guarantee, round(result.lower, 2)
+    ('certified', 1.31)
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., ArrayLike],
+        *,
+        enclosure: Callable[..., tuple[ArrayLike, ArrayLike]] | None = None,
+        lipschitz: float | Sequence[float] | None = None,
+        monotone: Sequence[str | int] | str | None = None,
+        budget: int | None = None,
+        name: str | None = None,
+    ) -> None:
+        if not callable(function) or not (enclosure is None or callable(enclosure)):
+            raise InputError("a Function needs a callable, and so does its enclosure")
+        self.name = name or getattr(function, "__name__", "f").replace("<lambda>", "f")
+        self._function, self._enclosure, self.budget = function, enclosure, budget
+        self._lipschitz = None if lipschitz is None else np.asarray(lipschitz, dtype=float)
+        if self._lipschitz is not None and not (np.isfinite(self._lipschitz) & (self._lipschitz >= 0)).all():
+            raise InputError(f"the Lipschitz constant of {self.name} must be finite and not negative")
+        words = [monotone] if isinstance(monotone, str) else monotone
+        if words is not None and not all(word in _DIRECTIONS for word in words):
+            raise InputError(f"monotone must give 'increasing' or 'decreasing' for each argument of {self.name}")
+        self.directions = None if words is None else tuple(_DIRECTIONS[word] for word in words)
+        if budget is not None and not budget > 0:
+            raise InputError(f"the budget of {self.name} must be positive")
+        self.evaluations = 0
+
+    @property
+    def is_certified(self) -> bool:
+        return any(known is not None for known in (self._enclosure, self._lipschitz, self.directions))
+
+    def __call__(self, *arguments: Operand) -> Expression:
+        declared = {len(known) for known in (self.directions, self._lipschitz) if np.ndim(known)}  # type: ignore[arg-type]
+        if not arguments or declared - {len(arguments)}:
+            raise InputError(f"{self.name} is given {len(arguments)} arguments, which is not what was declared of it")
+        return build("call", *arguments, data=self)
+
+    def evaluate(self, arguments: Sequence[Any]) -> Array:
+        """The values at points. A NaN or an exception at a finite point is an error that names the point."""
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        columns = [np.array(np.broadcast_to(argument, shape), dtype=float).ravel() for argument in arguments]
+        if self.budget is not None and self.evaluations + len(columns[0]) > self.budget:
+            raise BudgetSpent(f"{self.name} has used its budget of {self.budget} evaluations")
+        self.evaluations += len(columns[0])
+        return self._values(columns).reshape(shape) if len(columns[0]) else np.zeros(shape)
+
+    def _values(self, columns: list[Array]) -> Array:
+        is_ordinary = np.abs(columns).max(axis=0) < 1e100  # beyond that, overflow is no fault of the function
+        try:
+            with np.errstate(all="ignore"):
+                values = np.asarray(self._function(*(column.copy() for column in columns)), dtype=float)
+        except Exception as error:
+            if len(columns[0]) > 1:
+                for half in (slice(len(columns[0]) // 2), slice(len(columns[0]) // 2, None)):
+                    self._values([column[half] for column in columns])
+                raise InputError(f"{self.name} must accept arrays (try numpy.vectorize); it raised {error!r}") from error
+            raise InputError(f"{self._at(columns, 0)} raised {error!r}") from error
+        if values.shape != columns[0].shape:
+            raise InputError(f"{self.name} must return one value for each point, but gave shape {values.shape} for {len(columns[0])}")
+        if (undefined := np.isnan(values) & is_ordinary).any():
+            raise InputError(f"{self._at(columns, int(undefined.argmax()))} is NaN")
+        return values
+
+    def _at(self, columns: Sequence[Array], index: int) -> str:
+        return f"{self.name}({', '.join(f'{column[index]:.9g}' for column in columns)})"
+
+    def enclose(self, arguments: Sequence[Interval]) -> Interval:
+        shape = np.broadcast_shapes(*(np.shape(end) for argument in arguments for end in argument))
+        sides = [argument.spread(shape) for argument in arguments]
+        found = [] if self.is_certified else [self._sampled(sides)]
+        if self._enclosure:
+            found.append(Interval(*(np.asarray(end, dtype=float) for end in self._enclosure(*sides))))
+        if self.directions:
+            low, high = ([side[(direction > 0) == up] for side, direction in zip(sides, self.directions, strict=True)] for up in (False, True))
+            found.append(Interval(self._at_finite(low), self._at_finite(high)))
+        if self._lipschitz is not None:
+            centre = self._at_finite([side.lo / 2 + side.hi / 2 for side in sides])
+            radii = np.stack([(side.hi - side.lo) / 2 + np.spacing(np.abs(side.lo) + np.abs(side.hi)) for side in sides], axis=-1)
+            reach = radii @ self._lipschitz if self._lipschitz.ndim else self._lipschitz * np.linalg.norm(radii, axis=-1)
+            found.append(Interval(centre - reach * (1 + 1e-12), centre + reach * (1 + 1e-12)))
+        lo, hi = np.full(shape, -math.inf), np.full(shape, math.inf)
+        for part in found:
+            part = iv.outward(*part, _ROUNDING)
+            lo, hi = np.fmax(lo, part.lo), np.fmin(hi, part.hi)
+        if (crossed := lo > hi + 1e-9 * (np.abs(lo) + np.abs(hi))).any():
+            place = self._at([np.ravel(side.lo) for side in sides], int(np.argmax(crossed)))
+            raise InputError(f"what is declared of {self.name} does not hold near {place}")
+        return Interval(np.minimum(lo, hi), np.maximum(lo, hi))
+
+    def _at_finite(self, point: Sequence[Array]) -> Array:
+        """The values, and NaN for no knowledge where a coordinate is infinite."""
+        is_finite = np.isfinite(point).all(axis=0)
+        values = np.full(is_finite.shape, math.nan)
+        values[is_finite] = self.evaluate([np.asarray(x)[is_finite] for x in point])
+        return values
+
+    def _sampled(self, sides: Sequence[Interval]) -> Interval:
+        """A guess: the range of a few samples, widened by half as much again."""
+        count = len(sides)
+        shares = [(0.5,) * count, *(itertools.product((0.0, 1.0), repeat=count) if count <= 3 else ())]
+        shares += map(tuple, np.random.default_rng(0).random((2 + 2 * count, count)))
+        ends = [(np.clip(side.lo, -1e9, None), np.clip(side.hi, None, 1e9)) for side in sides]
+        values = self.evaluate(
+            [np.stack([np.clip(lo + s[i] * (hi - lo), *sides[i]) for s in shares]) for i, (lo, hi) in enumerate(ends)]
+        )
+        lo, hi = values.min(axis=0), values.max(axis=0)
+        return Interval(lo - (hi - lo) / 4, hi + (hi - lo) / 4)
+
+    def spot_check(self, sides: Sequence[Interval]) -> None:
+        """Raise an InputError if a sample shows that what is declared is false on the ranges of the arguments."""
+        if not self.is_certified or (self.budget or math.inf) < 5000:
+            return
+        random = np.random.default_rng(0)
+        boxes, points = [], []
+        for side in sides:
+            near = float(np.clip(0.0, *side))
+            lo, hi = (float(end) if math.isfinite(end) else near + math.copysign(10 + abs(near), end) for end in side)
+            points.append(random.uniform(lo, hi, 128))
+            reach = (hi - lo) * 10 ** random.uniform(-3, 0, (2, 128))
+            boxes.append(Interval(np.maximum(points[-1] - reach[0], lo), np.minimum(points[-1] + reach[1], hi)))
+        values = self.evaluate(points)
+        with np.errstate(all="ignore"):
+            lo, hi = self.enclose(boxes)
+        slack = 1e-9 * np.abs(values)
+        if (outside := (values + slack < lo) | (values - slack > hi)).any():
+            raise InputError(f"what is declared of {self.name} does not hold near {self._at(points, int(outside.argmax()))}")
