@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import numbers
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from natext.backends import Backend, get_backend
-from natext.engine.problem import Problem
+from natext.backends import Backend, get_backend, write_mps
+from natext.engine.problem import Method, Problem
 from natext.engine.program import Infeasible
-from natext.engine.run import Run, Tolerance, is_closed
-from natext.engine.solve import Outcome, chooser, solve
-from natext.errors import ContradictionError, ConvergenceWarning, InputError, suggestion
-from natext.expressions.definedness import require_defined
+from natext.engine.run import Run, Tolerance
+from natext.engine.solve import Outcome, choose, solve
+from natext.errors import ContradictionError, ConvergenceWarning, InputError, SolverError, suggestion
+from natext.evidence.protocol import Piece, unfold
 from natext.expressions.gambles import Event, Variable, merge_variables
 from natext.expressions.parse import parse_query, parse_statements
 from natext.expressions.previsions import Prevision, Statement
-from natext.result import Certificate, Result, Witness
+from natext.result import Result
 
 DEPENDENCE = ("unknown", "independent", "irrelevant", "random-set")
-METHODS = ("auto", "lp")
+METHODS = ("auto", "lp", "grid")
 
 
 def one_of(value: object, choices: tuple[str, ...], what: str) -> str:
@@ -43,7 +45,7 @@ class Model:
     Parameters
     ----------
     evidence : iterable
-        Statements, as Python objects or as text.
+        Statements, as Python objects or as text, and evidence such as Observations or Distribution.
     dependence : {"unknown", "independent", "irrelevant", "random-set"}
         What is assumed about how the variables relate.
     variables : iterable of Variable, optional
@@ -71,20 +73,19 @@ class Model:
     ) -> None:
         self.dependence = one_of(dependence, DEPENDENCE, "dependence")
         self.title = title
-        items = [evidence] if isinstance(evidence, Statement | str) else list(evidence)
+        self.evidence = tuple(evidence) if isinstance(evidence, Iterable) and not isinstance(evidence, str) else (evidence,)
         declared = list(variables)
         if not all(isinstance(variable, Variable) for variable in declared):
             raise InputError("variables must be a list of Variable objects")
-        for number, item in enumerate(items, 1):
-            if not isinstance(item, Statement | str):
-                hint = f"; did you mean P({item}) == 1?" if isinstance(item, Event) else ""
-                raise InputError(f"evidence {number}, {item!r}, is not a statement{hint}")
-        used = merge_variables(item.gamble._variables for item in items if isinstance(item, Statement))
-        in_order = [*declared, *sorted(used.values(), key=lambda variable: variable._order)]
-        self.variables = merge_variables({variable.name: variable} for variable in in_order)
+        parts = [part for item in self.evidence for part in unfold(item)]
+        self._pieces = [part for part in parts if isinstance(part, Piece)]
+        used = merge_variables(part.gamble._variables for part in parts if isinstance(part, Statement))
+        others = sorted([*used.values(), *(piece.variable for piece in self._pieces)], key=lambda variable: variable._order)
+        self.variables = merge_variables({variable.name: variable} for variable in [*declared, *others])
         self._is_ordered = bool(declared)
         self._names: dict[str, Any] = dict(self.variables)
-        self.evidence = tuple(s for item in items for s in (parse_statements(item, self._names) if isinstance(item, str) else [item]))
+        stated = (parse_statements(part, self._names) if isinstance(part, str) else [part] for part in parts if not isinstance(part, Piece))
+        self._statements = tuple(statement for group in stated for statement in group)
         self.query = None if query is None else self._question(query)
 
     def __repr__(self) -> str:
@@ -93,21 +94,31 @@ class Model:
     def _question(self, query: object) -> Prevision:
         if isinstance(query, str):
             return parse_query(query, self._names)
-        if not isinstance(query, Prevision):
-            raise InputError(f"the question must be P(event) or E(expression), not {query!r}")
-        return query
+        question = self.query if query is None else query
+        if not isinstance(question, Prevision):
+            raise InputError(f"the question must be P(event) or E(expression), not {question!r}")
+        return question
 
     def _problem(self, query: Prevision) -> tuple[Problem, dict[str, Variable]]:
         variables = merge_variables([self.variables, query.gamble._variables])
         if not self._is_ordered:
             variables = dict(sorted(variables.items(), key=lambda item: item[1]._order))
-        problem = Problem(query.gamble._node, {name: v._range for name, v in variables.items()}, self.evidence, self.dependence)
-        for node in (problem.query, *(statement.gamble._node for statement in self.evidence)):
-            require_defined(node, problem.box)
-        for statement in self.evidence:
+        kinds: dict[str, Any] = {kind: tuple(p.content for p in self._pieces if p.kind == kind) for kind in ("laws", "shapes", "families")}
+        problem = Problem(query.gamble._node, {name: v._range for name, v in variables.items()}, self._statements, self.dependence, **kinds)
+        for statement in self._statements:
             if self.dependence == "irrelevant" and len(statement.gamble._node.variables) > 1:
                 raise InputError(f"{statement} involves several variables, so the iterated bound of 'irrelevant' is undefined; use 'independent' or 'unknown'")
+        problem.require_defined()
         return problem, variables
+
+    def export(self, path: str | os.PathLike[str], query: Prevision | str | None = None, *, bound: str = "lower", points: int | None = None) -> None:
+        """Write the LP of ``method="grid"`` as MPS. It is minimised, so for the upper bound the cost is negated."""
+        from natext.engine.grid import DEFAULT_POINTS, grid_program
+
+        question, sign = self._question(query), 1 if one_of(bound, ("lower", "upper"), "bound") == "lower" else -1
+        program, labels, unit = grid_program(self._problem(question)[0], DEFAULT_POINTS if points is None else points, sign)
+        comments = [f"The {bound} bound of {question} is about {sign * unit!r} times the optimum.", "Columns are the masses at the grid's points, the last variable running fastest."]
+        write_mps(program, path, comments=comments + [f"r{row}: {label}" for row, label in enumerate(labels) if label != labels[row - 1]])
 
     def bounds(
         self,
@@ -117,6 +128,7 @@ class Model:
         time_limit: float = 30.0,
         backend: str | Backend = "highs",
         method: str = "auto",
+        points: int | None = None,
         progress: Callable[[Result], None] | None = None,
     ) -> Result:
         """The least and greatest value of the query over all distributions that fit the evidence.
@@ -129,8 +141,10 @@ class Model:
         time_limit : float
             Seconds. At the limit, or on Ctrl-C, the safe bracket so far is returned with a ConvergenceWarning.
         backend : str or Backend
-        method : {"auto", "lp"}
-            "lp" goes through the backend even where a sweep is exact.
+        method : {"auto", "lp", "grid"}
+            "lp" goes through the backend even where a sweep is exact. "grid" is the plain discretised LP, an estimate.
+        points : int, default 101
+            The grid's points for each variable.
         progress : callable, optional
             Called with the result so far as the search goes on.
 
@@ -141,50 +155,56 @@ class Model:
         SolverError
             If the backend fails before anything is proved.
         """
-        started = time.monotonic()
-        question = self.query if query is None else self._question(query)
-        if question is None:
-            raise InputError("there is no question: pass P(event) or E(expression) to bounds")
+        started, question = time.monotonic(), self._question(query)
         tolerance = Tolerance(1e-4 if rtol is None else _positive(rtol, "rtol"), isinstance(question.gamble, Event))
         if not math.isfinite(tolerance.rtol):
             raise InputError("rtol must be finite")
-        choose = chooser(shortcuts=one_of(method, METHODS, "method") == "auto")
-        run = Run(get_backend(backend), choose, started + _positive(time_limit, "the time limit"))
+        run = Run(get_backend(backend), _chooser(method, points), started + _positive(time_limit, "the time limit"))
         problem, variables = self._problem(question)
+        guessed = [function.name for function in problem.functions if not function.is_certified]
+        run.effort.is_estimate = bool(guessed) or any(piece.is_estimate for piece in self._pieces)
+        run.effort.notes += [note for piece in self._pieces for note in piece.notes]
+        run.effort.notes += [f"{name} has no enclosure, Lipschitz constant or monotonicity, so it was only sampled" for name in guessed]
 
         def result(outcome: Outcome) -> Result:
-            ends: dict[str, Any] = {}
-            for side, sign in (("lower", 1), ("upper", -1)):
-                bracket = outcome.brackets[sign]
-                ends[side] = sign * bracket.outer + 0.0
-                ends[f"{side}_attained"] = None if bracket.inner is None else sign * bracket.inner + 0.0
-                ends[f"{side}_witness"] = None if bracket.inner is None else Witness(bracket.witness)
-                ends[f"{side}_certificate"] = bracket.proof and Certificate(bracket.proof, sign, variables)
-            notes = ["bounds with more than 12 digits were given room for their rounding"] * outcome.lenient
-            return Result(
+            details: dict[str, Any] = {
+                "s": {piece.variable.name: piece.s for piece in self._pieces if piece.s is not None},
+                "evaluations": sum(function.evaluations for function in problem.functions),
+            }
+            return Result._of(
+                outcome,
+                run,
+                tolerance,
+                variables,
                 query=repr(question),
-                guarantee="certified",
-                converged=all(is_closed(bracket, tolerance) for bracket in outcome.brackets.values()),
-                method=outcome.method,
-                backend=run.backend.name,
                 seconds=time.monotonic() - started,
                 dependence=self.dependence,
                 title=self.title,
-                notes=tuple(notes),
-                lp_solves=run.effort.lp_solves,
-                iterations=run.effort.iterations,
-                **ends,
+                details={key: value for key, value in details.items() if value},
             )
 
         try:
             outcome = solve(problem, run, tolerance, progress and (lambda outcome: progress(result(outcome))))
         except Infeasible as error:
-            listed = "".join(f"\n  {statement}" for statement in error.statements)
+            if run.effort.is_estimate:
+                raise SolverError("no distribution was found to fit, but with evidence that is only sampled that is no proof") from None
+            listed = "".join(f"\n  {reason}" for reason in error.reasons)
             raise ContradictionError(f"the evidence contradicts itself; no distribution on the ranges satisfies:{listed}") from None
         final = result(outcome)
-        if not final.converged:
+        if not final.converged and (method != "grid" or outcome.stopped):
             cause = outcome.stopped or "refining stopped helping"
-            if final.lower_attained is None and final.upper_attained is None:
+            if final.lower_attained is None and final.upper_attained is None and method != "grid":
                 cause += ", and no distribution that fits the evidence was found"
-            warnings.warn(f"the bounds are safe but may not be sharp: {cause}", ConvergenceWarning, stacklevel=2)
+            claim = "the estimate has not converged" if run.effort.is_estimate else "the bounds are safe but may not be sharp"
+            warnings.warn(f"{claim}: {cause}", ConvergenceWarning, stacklevel=2)
         return final
+
+
+def _chooser(method: str, points: int | None) -> Callable[[Problem, Run], Method]:
+    if one_of(method, METHODS, "method") != "grid":
+        if points is not None:
+            raise InputError("points is an option of method 'grid'")
+        return functools.partial(choose, method)
+    from natext.engine.grid import DEFAULT_POINTS, Grid
+
+    return functools.partial(Grid, points=DEFAULT_POINTS if points is None else points)

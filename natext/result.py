@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,8 +12,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from natext.engine.program import Factor, Proof, Row
+from natext.engine.program import Factor, Measure, Proof, Row
+from natext.engine.run import Run, Tolerance, is_closed
+from natext.engine.solve import Outcome
 from natext.errors import InputError
+from natext.expressions.evaluate import evaluate_exactly
 from natext.expressions.gambles import Expression, Operand, Variable, as_expression, wrap
 from natext.expressions.intervals import Array
 from natext.expressions.normal_form import to_node
@@ -76,7 +80,17 @@ class Witness:
     def expectation(self, gamble: Prevision | Operand) -> float:
         """The value of ``E(...)``, ``P(...)`` or an expression's mean under the witness, evaluated afresh."""
         expression = gamble.gamble if isinstance(gamble, Prevision) else as_expression(gamble)
-        return math.fsum(self.weights * expression(**self.atoms))
+        rounded = math.fsum(self.weights * expression(**self.atoms))
+        measures = [factor for factor in self._factors if isinstance(factor, Measure)]
+        if len(measures) < len(self._factors) or len(self.weights) > 2000:
+            return rounded
+        total = Fraction(0)
+        for parts in itertools.product(*(measure.items() for measure in measures)):
+            value = evaluate_exactly(expression._node, {name: x for point, _ in parts for name, x in point.items()})
+            if value is None:
+                return rounded
+            total += value * math.prod(weight for _, weight in parts)
+        return nearest(total)
 
     def __repr__(self) -> str:
         return witness_text(self)
@@ -166,6 +180,28 @@ class Result:
     lp_solves: int = 0
     iterations: int = 0
     details: Mapping[str, Any] = field(default_factory=dict)
+
+    @staticmethod
+    def _of(outcome: Outcome, run: Run, tolerance: Tolerance, variables: Mapping[str, Variable], **fields: Any) -> Result:
+        effort = run.effort
+        for side, sign in (("lower", 1), ("upper", -1)):
+            bracket = outcome.brackets[sign]
+            fields[side] = float(sign * bracket.outer) + 0.0
+            fields[f"{side}_attained"] = None if bracket.inner is None else float(sign * bracket.inner) + 0.0
+            fields[f"{side}_witness"] = None if bracket.inner is None else Witness(bracket.witness)
+            if bracket.proof and not effort.is_estimate:
+                fields[f"{side}_certificate"] = Certificate(bracket.proof, sign, variables)
+        notes = effort.notes + ["statements with rounded numbers were given room for their rounding"] * outcome.lenient
+        return Result(
+            guarantee="estimate" if effort.is_estimate else "certified",
+            converged=all(is_closed(bracket, tolerance) for bracket in outcome.brackets.values()),
+            method=outcome.method,
+            backend=run.backend.name,
+            notes=tuple(dict.fromkeys(notes)),
+            lp_solves=effort.lp_solves,
+            iterations=effort.iterations,
+            **fields,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """What ``natext solve --json`` prints."""

@@ -225,4 +225,4 @@ def require_strict_rows(program: Program, run: Run) -> None:
             best = best_of(extension.minimise(-1, lambda value, floor=floor: abs(value) / 2 + floor, attain=False))  # type: ignore[misc]
             if best.proof and best.outer >= 0:
                 argument = f"{row.reason} cannot hold strictly"
-                raise Infeasible(Proof(best.outer, argument, parts=(best.proof,)), row.sources)
+                raise Infeasible(Proof(best.outer, argument, parts=(best.proof,), rests_on=(row.reason,)))

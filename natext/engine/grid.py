@@ -10,6 +10,8 @@ from fractions import Fraction
 import numpy as np
 
 from natext.backends import Columns, LinearProgram, Status, open_session
+from natext.engine.focal.as_rows import first_knots, with_rows
+from natext.engine.focal.laws import FiniteLaw
 from natext.engine.line import thresholds
 from natext.engine.master import OutOfTime
 from natext.engine.problem import Problem
@@ -18,7 +20,8 @@ from natext.engine.run import Gap, Run
 from natext.errors import InputError, SolverError
 from natext.expressions.evaluate import evaluate
 from natext.expressions.intervals import Array
-from natext.expressions.numbers import nearest
+from natext.expressions.normal_form import to_node
+from natext.expressions.numbers import exact, nearest
 
 DEFAULT_POINTS = 101
 MAX_ENTRIES = 50_000_000
@@ -32,6 +35,12 @@ def _line(problem: Problem, axis: Axis, points: int) -> Array:
         nearest(end) if isinstance(end, Fraction) else nearest(axis.centre) + math.copysign(reach, end)
         for end in problem.ranges[axis.name]
     )
+    if problem.laws_on(axis.name):
+        knots = first_knots(problem, axis.name, 12)
+        pad = (knots[-1] - knots[0]) / 20
+        own = [end for law in problem.laws_on(axis.name) if isinstance(law, FiniteLaw) and len(law.lo) <= points for end in (*law.lo, *law.hi)]
+        even = np.linspace(float(max(knots[0] - pad, problem.ranges[axis.name][0])), float(min(knots[-1] + pad, problem.ranges[axis.name][1])), points)
+        return np.unique([*even, *filter(math.isfinite, own)])
     return np.unique(np.linspace(*ends, points))
 
 
@@ -42,11 +51,18 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
     irrelevance, at every value of the later ones.
     """
     names = list(problem.ranges)
+    if problem.families or (problem.dependence == "random-set" and len(names) > 1):
+        raise InputError("there is no grid LP for 'random-set', a parametric family, or an sd whose mean is an interval")
     if isinstance(points, bool) or not isinstance(points, int) or points < 2:
         raise InputError(f"a grid needs a whole number of points, at least 2, not {points!r}")
     if points ** len(names) * (2 * len(problem.rows) + 1) > MAX_ENTRIES:
         raise InputError(f"{points} points for each of {len(names)} variables pass the limit of {MAX_ENTRIES} LP entries")
     lines = [_line(problem, axis, points) for axis in problem.program.axes]
+    if problem.laws or problem.shapes:
+        knots = {name: [exact(x) for x in line] for name, line in zip(names, lines, strict=True)}
+        for known in problem.shapes:
+            knots[known.name] = sorted({*knots[known.name], *known.landmarks})
+        problem, _ = with_rows(problem, knots)
     shape = tuple(map(len, lines))
     places = np.indices(shape).reshape(len(shape), -1) if shape else np.zeros((0, 1), dtype=int)
     grid = {name: line[place] for name, line, place in zip(names, lines, places, strict=True)}
@@ -62,9 +78,7 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
 
     own: list[tuple[int, Row, Array]] = []
     for row in problem.rows:
-        (statement,) = row.sources
-        bound = statement.lower if row.side > 0 else statement.upper
-        gamble = row.side * (np.broadcast_to(evaluate(statement.gamble._node, grid), count) - nearest(bound))
+        gamble = np.broadcast_to(evaluate(to_node(row.poly, {}), grid), count)
         given: list[int] = []
         if len(row.poly.coordinates) == 1 and problem.dependence != "unknown":
             index = names.index(*row.poly.coordinates)

@@ -12,7 +12,6 @@ from natext.engine.run import Gap, Run
 
 class Linear:
     name = "column generation"
-    is_shortcut = False
 
     @staticmethod
     def accepts(problem: Problem) -> bool:

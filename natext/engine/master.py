@@ -121,6 +121,17 @@ def _is_usable(solution: Solution, columns: int, rows: int) -> bool:
     )
 
 
+def optimum(run: Run, session: Session, columns: int, rows: int) -> Solution:
+    """The solution of a program that is known to have one."""
+    solution = run.solve(session)
+    if _is_usable(solution, columns, rows):
+        return solution
+    if run.expired:
+        raise OutOfTime
+    detail = solution.message or ("a malformed solution" if solution.status is Status.OPTIMAL else solution.status.value)
+    raise SolverError(f"the {run.backend.name} backend failed on a program that has a solution: {detail}")
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """An LP solution over the pool. Its value includes the penalty on the shortfall, by which rows are missed."""
@@ -162,7 +173,7 @@ class Master:
         costs, sizes = (part[atoms] for part in self._costs_and_sizes())
         matrix = np.vstack([1 / sizes, self.pool.rows[atoms].T / sizes])
         # The cap keeps the LP bounded where the solver takes the mass of a far atom for zero.
-        return Columns.from_dense(costs / sizes, matrix, 0.0, np.where(sizes > 1e11, 1e6, math.inf))
+        return Columns.from_dense(costs / sizes, matrix, 0.0, np.where(sizes > 1e8, 1e6, math.inf))
 
     def _open(self) -> Session:
         if not len(self._active):
@@ -174,21 +185,18 @@ class Master:
         slacks = Columns.from_dense(np.full(self._slacks.shape[1], self.penalty), self._slacks)
         return open_session(self.run.backend, LinearProgram(lower, upper, slacks.followed_by(self._columns(self._active))))
 
-    def _solve_once(self) -> Solution:
-        for attempt in range(3):
-            self._session = self._session or self._open()
-            solution = self.run.solve(self._session)
-            if _is_usable(solution, self._slacks.shape[1] + len(self._active), len(self._slacks)):
-                return solution
-            if self.run.expired:
-                raise OutOfTime
-            # Try again on a tamer program: the atoms in use, the mildest others, and a lower penalty.
-            sizes = self._costs_and_sizes()[1]
-            mild = np.argsort(sizes, kind="stable")[: 200 // (attempt + 1)]
-            self._active = np.union1d(mild, self._last.atoms if self._last else mild)
-            self.reprice(penalty=max(self.penalty / 30, 1.0))
-        detail = solution.message or ("a malformed solution" if solution.status is Status.OPTIMAL else solution.status.value)
-        raise SolverError(f"the {self.run.backend.name} backend failed on a program that has a solution: {detail}")
+    def _solve_once(self, retries: int = 2) -> Solution:
+        self._session = self._session or self._open()
+        try:
+            return optimum(self.run, self._session, self._slacks.shape[1] + len(self._active), len(self._slacks))
+        except SolverError:
+            if not retries:
+                raise
+        # Try again on a tamer program: the atoms in use, the mildest others, and a lower penalty.
+        mild = np.argsort(self._costs_and_sizes()[1], kind="stable")[: 100 * retries]
+        self._active = np.union1d(mild, self._last.atoms if self._last else mild)
+        self.reprice(penalty=max(self.penalty / 30, 1.0))
+        return self._solve_once(retries - 1)
 
     def solve(self) -> Mixture | None:
         """The optimum over the whole pool, or None if nothing has changed that could improve on the last."""

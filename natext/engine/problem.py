@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import ClassVar, Protocol
+from typing import Protocol
+
+import numpy as np
 
 from natext.engine.conditioning import Range, condition
-from natext.engine.program import Bracket, Program, Proof, Row
+from natext.engine.focal.laws import FAR, ContinuousLaw, Law, vacuous_law
+from natext.engine.line import thresholds
+from natext.engine.program import Bracket, Factor, Program, Proof, Row
 from natext.engine.run import Gap, Run
+from natext.engine.shapes import Shape
+from natext.expressions.black_box import BudgetSpent, Function
+from natext.expressions.definedness import require_defined
 from natext.expressions.evaluate import enclose
-from natext.expressions.intervals import Interval
-from natext.expressions.nodes import Node
+from natext.expressions.intervals import Array, Interval
+from natext.expressions.nodes import Node, walk
 from natext.expressions.normal_form import to_poly
-from natext.expressions.numbers import looks_rounded, nearest, round_down, round_up
+from natext.expressions.numbers import Rounded, nearest, round_down, round_up
 from natext.expressions.polynomials import Poly
 from natext.expressions.previsions import Statement
 
@@ -25,17 +33,50 @@ _ROUNDING = Fraction(1, 2**48)
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``ranges`` lists the variables in order. With ``lenient``, bounds that look rounded get a few ulps of room."""
+    """``ranges`` lists the variables in order. With ``lenient``, statements with Rounded numbers get a few ulps of room."""
 
     query: Node
     ranges: Mapping[str, Range]
     statements: tuple[Statement, ...]
     dependence: str
+    laws: tuple[Law, ...] = ()
+    shapes: tuple[Shape, ...] = ()
+    families: tuple[Family, ...] = ()
+    implied: tuple[Row, ...] = ()  # rows that stand for laws and shapes
+    rows_only: bool = False  # they have been put as rows, and must not be turned back
     lenient: bool = field(default=False, kw_only=True)
 
     @functools.cached_property
     def rows(self) -> tuple[Row, ...]:
-        return tuple(row for statement in self.statements for row in _rows(statement, self.lenient))
+        return (*(row for statement in self.statements for row in _rows(statement, self.lenient)), *self.implied)
+
+    def laws_on(self, name: str) -> list[Law]:
+        return [law for law in self.laws if law.name == name]
+
+    @functools.cached_property
+    def focal_laws(self) -> tuple[Law, ...] | None:
+        """One law for each variable, if that is all the evidence. A bare range is a law too."""
+        if self.statements or self.implied or self.shapes or self.families or len({law.name for law in self.laws}) < len(self.laws):
+            return None
+        if not self.laws and self.dependence != "random-set":
+            return None
+        return tuple((self.laws_on(name) or [vacuous_law(name, *ends)])[0] for name, ends in self.ranges.items())
+
+    def thresholds(self, name: str) -> list[Fraction]:
+        return thresholds([self.objective, *(row.poly for row in self.rows)], name)
+
+    def groups(self, ties: Iterable[frozenset[str]]) -> list[frozenset[str]]:
+        """The variables, in sets that neither these ties nor any statement connect."""
+        group_of = {name: frozenset([name]) for name in self.ranges}
+        for names in (*ties, *(statement.gamble._node.variables for statement in self.statements)):
+            merged = frozenset().union(*{group_of[name] for name in names})
+            group_of.update(dict.fromkeys(merged, merged))
+        return list(dict.fromkeys(group_of.values()))
+
+    def extended(self, knowledge: Iterable[Statement | Law]) -> Problem:
+        items = list(knowledge)
+        statements = tuple(item for item in items if isinstance(item, Statement))
+        return replace(self, statements=self.statements + statements, laws=(*self.laws, *(i for i in items if not isinstance(i, Statement))))
 
     @functools.cached_property
     def objective(self) -> Poly:
@@ -45,26 +86,62 @@ class Problem:
     def program(self) -> Program:
         return condition(self.objective, self.rows, self.ranges)
 
-    @property
+    @functools.cached_property
     def box(self) -> dict[str, Interval]:
-        return {name: Interval(round_down(lo), round_up(hi)) for name, (lo, hi) in self.ranges.items()}
+        """Where the variables can lie."""
+        box = {name: Interval(round_down(lo), round_up(hi)) for name, (lo, hi) in self.ranges.items()}
+        for law in self.laws:
+            lo, hi = box[law.name]
+            # The hull of an extreme member at infinity must still hold points.
+            box[law.name] = Interval(*(float(np.clip(np.clip(end, -math.inf if i == 0 else -FAR, FAR if i == 0 else math.inf), lo, hi)) for i, end in enumerate(law.hull)))
+        return box
 
     @property
     def has_rounded_bounds(self) -> bool:
-        return any(looks_rounded(bound) for s in self.statements for bound in (s.lower, s.upper))
+        return any(map(_is_rounded, self.statements))
 
     @property
     def typical_size(self) -> float:
         """How large the query is where the evidence puts the variables."""
         near = {}
+        if self.laws:
+            return min(float(max(map(abs, enclose(self.query, self.box)))), 1.0) or 1.0
         for axis in self.program.axes:
             ends = (nearest(axis.centre + min(max(Fraction(side * axis.scale), axis.lo), axis.hi)) for side in (-1, 1))
             near[axis.name] = Interval(*ends)
         return float(max(map(abs, enclose(self.query, near)))) or 1.0
 
+    @functools.cached_property
+    def _nodes(self) -> list[Node]:
+        return list(dict.fromkeys([self.query, *(statement.gamble._node for statement in self.statements)]))
+
+    @functools.cached_property
+    def _calls(self) -> list[Node]:
+        return list(dict.fromkeys(node for root in self._nodes for node in walk(root) if node.op == "call"))
+
+    @property
+    def functions(self) -> list[Function]:
+        """The user's Python functions."""
+        return list(dict.fromkeys(node.data for node in self._calls))
+
+    def require_defined(self) -> None:
+        """Raise an InputError that names the point if a gamble has no value there, or is not what it was declared."""
+        relaxed = self.extended(item for family in self.families for item in family.within(np.array(family.parameters)))
+        continuous = {law.name for law in relaxed.laws if isinstance(law, ContinuousLaw)}
+        for root in self._nodes:
+            require_defined(root, relaxed.box, continuous)
+        for function in self.functions:
+            function.evaluations = 0
+        with contextlib.suppress(BudgetSpent):
+            for node in self._calls:
+                node.data.spot_check([enclose(arg, relaxed.box) for arg in node.args])
+
     def vacuous(self, sign: int) -> Bracket:
         """What the ranges alone say about the infimum of ``sign`` times the query."""
-        lo, hi = enclose(self.query, self.box)
+        try:
+            lo, hi = enclose(self.query, self.box)
+        except BudgetSpent:
+            lo, hi = (0.0, 1.0) if self.query.is_event else (-math.inf, math.inf)
         bound = float(lo if sign > 0 else -hi)
         return Bracket(bound, proof=Proof(bound, "the gamble lies beyond the bound on the whole of the ranges", is_pointwise=True))
 
@@ -75,14 +152,23 @@ class Problem:
             query=query,
             ranges={name: ends for name, ends in self.ranges.items() if name in names},
             statements=tuple(s for s in self.statements if all(name in names for name in s.gamble._node.variables)),
+            laws=tuple(law for law in self.laws if law.name in names),
+            shapes=tuple(shape for shape in self.shapes if shape.name in names),
+            families=tuple(family for family in self.families if family.name in names),
+            implied=tuple(row for row in self.implied if all(name in names for name in row.poly.coordinates)),
         )
+
+
+def _is_rounded(statement: Statement) -> bool:
+    numbers = [statement.lower, statement.upper, *(node.data for node in walk(statement.gamble._node))]
+    return any(isinstance(number, Rounded) for number in numbers)
 
 
 def _rows(statement: Statement, lenient: bool) -> Iterator[Row]:
     gamble, lower, upper = to_poly(statement.gamble._node), statement.lower, statement.upper
-    if lenient:
-        lower -= abs(lower) * _ROUNDING if math.isfinite(lower) and looks_rounded(lower) else 0
-        upper += abs(upper) * _ROUNDING if math.isfinite(upper) and looks_rounded(upper) else 0
+    if lenient and _is_rounded(statement):
+        room = _ROUNDING * max(abs(value) for value in (lower, upper, gamble.constant) if isinstance(value, Fraction))
+        lower, upper = lower - room, upper + room
     is_equality = lower == upper and not (statement.strict_lower or statement.strict_upper)
     if isinstance(lower, Fraction):
         yield Row(gamble - lower, statement.text, is_equality, statement.strict_lower, sources=(statement,), side=1)
@@ -90,11 +176,26 @@ def _rows(statement: Statement, lenient: bool) -> Iterator[Row]:
         yield Row(upper - gamble, statement.text, False, statement.strict_upper, sources=(statement,), side=-1)
 
 
+class Family(Protocol):
+    """Evidence on one variable that holds for some value of its parameters."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def parameters(self) -> Sequence[tuple[float, float]]: ...
+
+    def within(self, box: Array) -> Iterable[Statement | Law]:
+        """What holds for all parameters in a box [parameter, (low, high)]. For a point, all that holds."""
+
+    def locate(self, witness: Sequence[Factor]) -> Array | None:
+        """The parameters that a distribution has, if that can be told."""
+
+
 class Method(Protocol):
     """One way to answer a problem. An instance serves both bounds, which may share work."""
 
     name: str
-    is_shortcut: ClassVar[bool]  # it rests on a theorem in place of an LP, so method="lp" passes it over
 
     @staticmethod
     def accepts(problem: Problem) -> bool: ...

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, Protocol
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from natext.errors import ContradictionError
 from natext.expressions.intervals import Array
-from natext.expressions.numbers import Extended, nearest
+from natext.expressions.numbers import Extended, nearest, shown
 from natext.expressions.polynomials import Poly
 from natext.expressions.previsions import Statement
 
@@ -50,9 +50,10 @@ class Row:
     origin: tuple[tuple[Fraction, Row], ...] = ()
     factors: tuple[Row, ...] = ()
     sources: tuple[Statement, ...] = ()
-    kind: Literal["statement", "product", "weight", "case"] = "statement"
+    kind: Literal["statement", "product", "weight", "case", "law", "shape"] = "statement"
     side: int = 0  # +1 for a statement's lower bound or equality, -1 for its upper bound
     scale: float | None = None
+    tag: object = field(default_factory=object)  # the same in every copy of the row
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,7 @@ class Proof:
     multipliers: tuple[tuple[Fraction, Row], ...] = ()
     axes: tuple[Axis, ...] = ()
     parts: tuple[Proof, ...] = ()
+    rests_on: tuple[str, ...] = ()  # evidence that the argument uses, other than through multipliers
     is_pointwise: bool = False  # the inequality above is the whole proof
     assumes: Row | None = None  # the case that it covers, among the parts of another proof
 
@@ -99,19 +101,26 @@ class Proof:
                 total[row] = total.get(row, Fraction(0)) + weight
         return {row: weight for row, weight in reversed(total.items()) if weight}
 
-    def sources(self) -> list[Statement]:
-        rows = [*self.premises(), *(row for axis in self.axes for row in axis.narrowed_by)]
-        own = [statement for row in rows for statement in row.sources]
-        return list(dict.fromkeys(own + [statement for part in self.parts for statement in part.sources()]))
+    def reasons(self) -> list[str]:
+        """The evidence that it rests on, in the user's words."""
+        rows, found = [*self.premises(), *(row for axis in self.axes for row in axis.narrowed_by)], []
+        for row in rows:  # the list grows as rows are traced back
+            rows += [*row.factors, *(part for _, part in row.origin)]
+            if row.kind in ("statement", "law", "shape") and not row.origin:
+                found.append(row.reason)
+        return list(dict.fromkeys([*found, *self.rests_on, *(reason for part in self.parts for reason in part.reasons())]))
 
 
 class Infeasible(ContradictionError):
     """A contradiction with its proof, in which the objective is zero and the bound is positive."""
 
-    def __init__(self, proof: Proof, statements: Iterable[Statement] = ()) -> None:
-        super().__init__("no distribution fits the evidence")
+    def __init__(self, proof: Proof) -> None:
+        super().__init__(proof)
         self.proof = proof
-        self.statements = list(dict.fromkeys([*statements, *proof.sources()]))
+
+    @property
+    def reasons(self) -> list[str]:
+        return self.proof.reasons()
 
 
 class Factor(Protocol):
@@ -147,7 +156,7 @@ class Measure:
         return zip(self.points, self.weights, strict=True)
 
     def arrays(self) -> tuple[dict[str, Array], Array]:
-        atoms = {name: np.array([nearest(point[name]) for point in self.points]) for name in self.points[0]}
+        atoms = {name: np.array([shown(point[name]) for point in self.points]) for name in self.points[0]}
         return atoms, np.array([nearest(weight) for weight in self.weights])
 
     def marginal(self, name: str) -> Measure:

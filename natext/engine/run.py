@@ -75,8 +75,14 @@ class Tolerance:
         return replace(self, rtol=self.rtol * factor, atol=self.atol * factor)
 
 
+def relative_part(gap: Gap, probability: float) -> float:
+    """The gap for a probability, with no absolute tolerance to excuse a tail that is smaller still."""
+    knee = 1e-7
+    return gap(probability) if abs(probability) >= knee else min(gap(probability), gap(math.copysign(knee, probability)) * abs(probability) / knee)
+
+
 def is_closed(bracket: Bracket, gap: Gap) -> bool:
-    return bracket.inner is not None and bracket.width <= min(gap(bracket.inner), gap(bracket.outer))
+    return bracket.inner is not None and bool(bracket.width <= min(gap(bracket.inner), gap(bracket.outer)))
 
 
 def best_of(brackets: Iterable[Bracket], gap: Gap | None = None) -> Bracket:

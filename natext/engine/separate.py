@@ -14,18 +14,11 @@ from natext.expressions import nodes
 
 def _groups(problem: Problem) -> list[frozenset[str]]:
     """Variables that statements tie together, those of the question first."""
-    groups = [problem.query.variables, *(frozenset([name]) for name in problem.ranges if name not in problem.query.variables)]
-    for statement in problem.statements:
-        names = statement.gamble._node.variables
-        touched = [i for i, group in enumerate(groups) if group & names] if len(names) > 1 else []
-        for i in reversed(touched[1:]):
-            groups[touched[0]] |= groups.pop(i)
-    return groups
+    groups = sorted(problem.groups([problem.query.variables]), key=lambda group: not group & problem.query.variables)
+    return groups if problem.query.variables else [frozenset(), *groups]
 
 
 class Separate:
-    is_shortcut = False
-
     @staticmethod
     def accepts(problem: Problem) -> bool:
         return len([group for group in _groups(problem) if group]) > 1

@@ -2,31 +2,68 @@
 
 from __future__ import annotations
 
+import functools
+import importlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from natext.engine.independence.iterated import Iterated
-from natext.engine.independence.products import Products
-from natext.engine.linear import Linear
+from natext.backends import get_backend
 from natext.engine.master import OutOfTime
 from natext.engine.problem import Method, Problem
 from natext.engine.program import Bracket, Infeasible, Proof
-from natext.engine.run import Run, Tolerance, is_closed
-from natext.engine.separate import Separate
+from natext.engine.run import Run, Tolerance
 from natext.errors import InputError, SolverError
+from natext.expressions.black_box import BudgetSpent
 
-METHODS: tuple[type[Method], ...] = (Separate, Linear, Products, Iterated)
+# The first method that accepts a problem takes it. Those that only restate it come before those that solve it.
+_RESTATEMENTS = ("separate.Separate", "parts.Parts", "families.Branching")
+_ON_STATEMENTS = ("linear.Linear", "independence.products.Products", "independence.iterated.Iterated")
+METHODS = {
+    "auto": (
+        *_RESTATEMENTS,
+        "focal.extremes.Extremes",
+        "focal.integration.Sweep",
+        "focal.makarov.Makarov",
+        "focal.integration.Slicing",
+        "focal.averaged.Averaged",
+        "shapes.Mixtures",
+        "focal.as_rows.ExactRows",
+        "focal.transport.Transport",
+        "focal.integration.Members",
+        "focal.policies.Policies",
+        "focal.as_rows.RelaxedRows",
+        *_ON_STATEMENTS,
+    ),
+    "lp": (
+        *_RESTATEMENTS,
+        "focal.as_rows.ExactRows",
+        "focal.extremes.ExtremesButOne",
+        "focal.averaged.Averaged",
+        "shapes.Mixtures",
+        "focal.transport.Transport",
+        "focal.policies.Policies",
+        "focal.integration.Slicing",
+        "focal.integration.Members",
+        "focal.as_rows.RelaxedRows",
+        *_ON_STATEMENTS,
+    ),
+}
 
 
-def chooser(*, shortcuts: bool) -> Callable[[Problem, Run], Method]:
-    def choose(problem: Problem, run: Run) -> Method:
-        for method in METHODS:
-            if (shortcuts or not method.is_shortcut) and method.accepts(problem):
-                return method(problem, run)
-        raise InputError(f"no method answers this evidence under dependence {problem.dependence!r}")
+@functools.cache
+def _method(path: str) -> type[Method]:
+    module, _, name = path.rpartition(".")
+    return getattr(importlib.import_module(f"natext.engine.{module}"), name)
 
-    return choose
+
+def choose(methods: str, problem: Problem, run: Run) -> Method:
+    # Without laws or shapes, under unknown dependence, no focal method can accept, and importing them takes time.
+    is_plain = problem.rows_only or (not (problem.laws or problem.shapes) and problem.dependence == "unknown")
+    for path in METHODS[methods]:
+        if not (is_plain and path.startswith("focal.")) and _method(path).accepts(problem):
+            return _method(path)(problem, run)
+    raise InputError("dependence 'random-set' needs focal sets, such as data, distributions or ranges, and no statements beside them")
 
 
 @dataclass
@@ -51,12 +88,19 @@ def solve(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Out
     return _both_bounds(replace(problem, lenient=True), run, tolerance, watch)
 
 
+def safe_bounds(problem: Problem) -> tuple[float, float]:
+    """The outer ends alone, at the default settings."""
+    run = Run(get_backend("highs"), functools.partial(choose, "auto"), time.monotonic() + 30)
+    brackets = solve(problem, run, Tolerance(1e-4, problem.query.is_event)).brackets
+    return brackets[1].outer + 0.0, 0.0 - brackets[-1].outer
+
+
 def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Outcome], None] | None) -> Outcome:
     vacuous = {sign: problem.vacuous(sign) for sign in (1, -1)}
     outcome = Outcome(dict(vacuous), lenient=problem.lenient)
     # In small units the absolute tolerance would accept anything, so the search scales it down.
-    aim = replace(tolerance, atol=tolerance.atol * (1.0 if tolerance.is_probability else min(problem.typical_size, 1.0))).scaled(0.5)
     try:
+        aim = replace(tolerance, atol=tolerance.atol * (1.0 if tolerance.is_probability else min(problem.typical_size, 1.0))).scaled(0.5)
         method = run.choose(problem)
         outcome.method = method.name
         searches = {sign: method.minimise(sign, aim) for sign in (1, -1)}
@@ -72,13 +116,16 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
             spent[sign] += time.monotonic() - started
             if bracket is not None:
                 outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
-                _require_overlap(outcome.brackets)
-            if bracket is None or is_closed(outcome.brackets[sign], aim) or run.remaining < -2:
+                if not run.effort.is_estimate:
+                    _require_overlap(outcome.brackets)
+            if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -2:
                 del searches[sign]
             if watch:
                 watch(outcome)
     except OutOfTime:
         pass
+    except BudgetSpent as error:
+        outcome.stopped = str(error)
     except KeyboardInterrupt:
         outcome.stopped = "the search was interrupted"
     if run.expired and not outcome.stopped:
@@ -88,6 +135,12 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
 
 def _require_overlap(brackets: dict[int, Bracket]) -> None:
     low, high = brackets[1], brackets[-1]
+    for sign, bracket in brackets.items():
+        if bracket.inner is not None and bracket.inner < bracket.outer:
+            # A witness held in floating point may fit only to rounding. Anything more is a fault, and no answer.
+            if bracket.outer - bracket.inner > 1e-8 * abs(bracket.inner) + 1e-14 * min(abs(low.outer - high.outer), 1.0):
+                raise SolverError("a witness passes the proved bound; what was declared of a function may be false")
+            brackets[sign] = replace(bracket, inner=bracket.outer)
     if low.outer > -high.outer and low.proof and high.proof:
         if low.inner is not None or high.inner is not None:
             raise SolverError("the proved bounds cross although a distribution fits the evidence")

@@ -35,9 +35,16 @@ class Weigher:
                 return None
             try:
                 values = atoms_at(self.atoms, point)
+                cost, *ends = map(values.bounds, self.varying)
             except UndecidedError:
                 return None
-            self._known[key] = [poly.value(values) for poly in self.varying]
+            # An irrational value is taken at its less favourable end. In an equality it must be good to rounding.
+            column = [cost[self.sign > 0]]
+            for (lo, hi), row, scale in zip(ends, self.program.rows, self.row_scales, strict=True):
+                if row.equality and lo != hi and hi - lo > 1e-12 * (scale + abs(lo)):
+                    return None
+                column.append(row.poly.value(values) - row.poly.constant if row.equality and lo != hi else lo)
+            self._known[key] = column
         return self._known[key]
 
     def weigh(self, points: Iterable[Point], basis: int, order: Sequence[int]) -> tuple[Fraction, Measure] | None:
@@ -72,15 +79,15 @@ class Weigher:
         return value, Measure.of(zip(points, weights, strict=True))
 
     def diverges(self, value: Fraction, measure: Measure, unit: float) -> bool:
-        """Whether the value falls without limit: pushed 2**100 times farther out, the far atoms still fit and gain."""
+        """Whether the value falls without limit: pushed far beyond the reach of any coefficient, atoms still gain."""
         scales = {axis.name: axis.scale for axis in self.program.axes}
         pushed = [
-            {name: x * 2**100 if abs(x) > 2**12 * scales[name] else x for name, x in point.items()} for point in measure.points
+            {name: x * 2**4000 if abs(x) > 2**12 * scales[name] else x for name, x in point.items()} for point in measure.points
         ]
         nearby = [dict(zip(scales, key, strict=True)) for key in self._known]
         nearby = [point for point in nearby if all(abs(x) <= 2**12 * scales[name] for name, x in point.items())]
         found = self.weigh([*pushed, *nearby], len(pushed), range(len(self.program.rows)))
-        return found is not None and found[0] < -(2**20) * max(abs(value), Fraction(unit))
+        return found is not None and found[0] < -(2**2000) * max(abs(value), Fraction(unit))
 
 
 def find_witness(weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture, target: float) -> tuple[Fraction, Measure] | None:
@@ -93,12 +100,19 @@ def find_witness(weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture,
     central = np.argsort(pool.sizes, kind="stable")
     scattered = np.random.default_rng(0).permutation(len(pool))
     best = None
+    if pool.sizes[support].max(initial=0) > 1e6 or np.abs(pool.costs[support] - pool.central_cost).max(initial=0) > 1e6 * pool.typical_cost:
+        # Far atoms that cancel each other make a witness that floats cannot check, so central ones go first.
+        tame = np.argsort(np.abs(pool.points / [axis.scale for axis in weigher.program.axes]).max(axis=1, initial=0), kind="stable")
+        tame = tame[np.isin(tame, np.flatnonzero(mixture.reduced_costs < 1e-9))][: 4 * count + 12]
+        best = weigher.weigh((pricer.realise(pool.points[i], pool.tags[i], cautious=True) for i in tame), 0, order)
+        if best and best[0] <= target < math.inf:
+            return best
     for spare, cautious in ((0, True), (count + 3, True), (4 * count + 20, False)):
         extra = [mixture.atoms[: 3 * spare], cheapest[:spare], central[: spare // 2], scattered[:spare]]
         chosen = dict.fromkeys(np.concatenate([support, *extra]).tolist())
         found = weigher.weigh((pricer.realise(pool.points[i], pool.tags[i], cautious=cautious) for i in chosen), len(support), order)
         if found and (best is None or found[0] < best[0]):
             best = found
-        if (best and (best[0] <= target or not math.isfinite(target))) or weigher.run.remaining < -1:
+        if (best and (best[0] <= target or (found and not math.isfinite(target)))) or weigher.run.remaining < -1:
             break
     return best

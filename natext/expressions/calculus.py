@@ -140,34 +140,47 @@ class UndecidedError(ArithmeticError):
     """A step or a function has no trustworthy value at the point."""
 
 
-def atoms_at(atoms: Sequence[Atom], point: Mapping[str, Fraction]) -> dict[Atom, Any]:
-    """Every atom's value at a point, inner atoms being listed first.
+class Valuation(dict[Atom, Any]):
+    """Atoms' values at a point. An irrational one is rounded, and has an enclosure too."""
 
-    Irrational values are rounded. A step that the rounding could change raises UndecidedError.
-    """
-    values: dict[Atom, Any] = {}
-    rounded: dict[Atom, Interval] = {}
+    def __init__(self) -> None:
+        self.rounded: dict[Atom, Interval] = {}
 
-    def enclosure(poly: Poly) -> Interval:
+    def is_exact(self, poly: Poly) -> bool:
+        return not self.rounded or self.rounded.keys().isdisjoint(poly.atoms)
+
+    def enclosure(self, poly: Poly) -> Interval:
         with np.errstate(all="ignore"):
-            ends = {a: rounded.get(a) or iv.constant(Fraction(values[a])) for a in poly.atoms}
+            ends = {a: self.rounded.get(a) or iv.constant(Fraction(self[a])) for a in poly.atoms}
             return Horner(poly).enclose({atom: end.spread(1) for atom, end in ends.items()}).spread(1)
 
+    def bounds(self, poly: Poly) -> tuple[Fraction, Fraction]:
+        """Fractions around the true value, which are equal if it is rational."""
+        if self.is_exact(poly):
+            return (poly.value(self),) * 2
+        (lo,), (hi,) = self.enclosure(poly)
+        if not math.isfinite(hi - lo):
+            raise UndecidedError
+        return Fraction(lo), Fraction(hi)
+
+
+def atoms_at(atoms: Sequence[Atom], point: Mapping[str, Fraction]) -> Valuation:
+    """Every atom's value, inner atoms being listed first. A step that rounding could change raises UndecidedError."""
+    values = Valuation()
     for atom in atoms:
         if atom.kind == "coordinate":
             values[atom] = point[atom.data]
             continue
-        args = [arg.value(values) for arg in atom.args]
-        inexact = bool(rounded) and any(arg.atoms & rounded.keys() for arg in atom.args)
+        args, is_exact = [arg.value(values) for arg in atom.args], all(map(values.is_exact, atom.args))
         if atom.is_step:
-            if inexact and (side := enclosure(atom.args[0])).lo[0] <= 0 <= side.hi[0]:
+            if not is_exact and (side := values.enclosure(atom.args[0])).lo[0] <= 0 <= side.hi[0]:
                 raise UndecidedError
             values[atom] = int(args[0] < 0 if atom.data else args[0] <= 0)
             continue
-        values[atom] = None if inexact else _exact_function(atom, args)
+        values[atom] = _exact_function(atom, args) if is_exact else None
         if values[atom] is None:
             with np.errstate(all="ignore"):
-                rounded[atom] = apply_function(atom, [enclosure(arg) for arg in atom.args])
+                values.rounded[atom] = apply_function(atom, [values.enclosure(arg) for arg in atom.args])
                 value = float(np.ravel(function_at(atom, [np.array([nearest(arg)]) for arg in args]))[0])
             if not math.isfinite(value):
                 raise UndecidedError

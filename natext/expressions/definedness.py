@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -16,14 +16,16 @@ _MOST_BOXES = 4096
 _MOST_LEVELS = 200
 
 
-def require_defined(root: Node, box: Mapping[str, Interval]) -> None:
+def require_defined(root: Node, box: Mapping[str, Interval], continuous: Collection[str] = ()) -> None:
     """Raise an InputError that names a point where the expression is undefined, if the search finds one.
 
+    A pole is allowed where it involves a ``continuous`` variable, which falls on it with probability 0.
     A search that runs out of boxes passes. Bounds then hold over the points where the expression has a value.
     """
     for node in walk(root):
         for argument, forbidden in _requirements(node):
-            point = _violation(argument, forbidden, box)
+            is_harmless = forbidden == "zero" and not argument.variables.isdisjoint(continuous)
+            point = None if is_harmless else _violation(argument, forbidden, box)
             if point is not None:
                 place = ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
                 raise InputError(f"{node!r} is undefined at {place}; narrow the range or change the expression")

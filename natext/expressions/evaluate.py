@@ -14,7 +14,7 @@ import numpy as np
 from natext.expressions import intervals as iv
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.nodes import COMPARISONS, Node, fold
-from natext.expressions.numbers import exact, exact_sqrt, nearest
+from natext.expressions.numbers import Rounded, exact, exact_sqrt, nearest
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -106,10 +106,11 @@ def apply_to_constants(node: Node, args: list[Fraction]) -> Fraction | None:
     """One operator on numbers, rounded to a float if need be. None if it is undefined or overflows."""
     value = apply_exactly(node, args)
     if value is not None and value.denominator.bit_length() < _MOST_EXACT_BITS:
+        value = Rounded(value) if any(isinstance(arg, Rounded) for arg in args) else value
         return value if math.isfinite(nearest(value)) else None
     with np.errstate(all="ignore"):
         rounded = float(_at_points(node, [np.float64(nearest(arg)) for arg in args]))
-    return exact(rounded) if math.isfinite(rounded) else None
+    return Rounded(exact(rounded)) if math.isfinite(rounded) else None
 
 
 def evaluate_exactly(root: Node, point: Mapping[str, Fraction]) -> Fraction | None:

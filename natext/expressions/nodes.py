@@ -27,12 +27,12 @@ class Node:
     variables: frozenset[str]
 
     def __new__(cls, op: str, args: tuple[Node, ...] = (), data: Any = None) -> Node:
-        node = cls._known.get((op, args, data))
+        node = cls._known.get(key := (op, args, data, type(data)))
         if node is None:
             node = super().__new__(cls)
             node.op, node.args, node.data = op, args, data
             node.variables = frozenset([data]) if op == "variable" else frozenset().union(*(a.variables for a in args))
-            cls._known[op, args, data] = node
+            cls._known[key] = node
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -47,7 +47,7 @@ class Node:
 
 
 def constant(value: Fraction | int) -> Node:
-    return Node("constant", (), Fraction(value))
+    return Node("constant", (), value if isinstance(value, Fraction) else Fraction(value))
 
 
 def variable(name: str) -> Node:

@@ -16,6 +16,22 @@ Extended = Fraction | float
 _LARGEST = Fraction(sys.float_info.max)
 
 
+class Rounded(Fraction):
+    """A number with so many digits that it probably came out of floating-point arithmetic."""
+
+    __slots__ = ()
+
+    def __neg__(self) -> Fraction:
+        return Rounded(-self.numerator, self.denominator)
+
+
+def from_digits(digits: str) -> Fraction:
+    """The value of a decimal numeral. One with a point or an exponent and over 12 significant digits is Rounded."""
+    number = Decimal(digits)
+    is_long = not digits.isdigit() and len("".join(map(str, number.as_tuple().digits)).strip("0")) > 12
+    return Rounded(number) if is_long else Fraction(number)
+
+
 def exact(value: object, what: str = "a number") -> Fraction:
     """The number as written: the float 0.1 is read as one tenth."""
     number = extended(value, what)
@@ -29,14 +45,14 @@ def extended(value: object, what: str = "a number") -> Extended:
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"{what} must be a number, not {value!r}")
     if isinstance(value, numbers.Rational):
-        number = Fraction(int(value.numerator), int(value.denominator))
+        number = value if isinstance(value, Fraction) else Fraction(int(value.numerator), int(value.denominator))
         if abs(number) > _LARGEST:
             raise InputError(f"{what} is too large for floating point")
         return number
     rounded = float(value)
     if math.isnan(rounded):
         raise InputError(f"{what} must be a number, not NaN")
-    return rounded if math.isinf(rounded) else Fraction(Decimal(repr(rounded)))
+    return rounded if math.isinf(rounded) else from_digits(repr(rounded))
 
 
 def nearest(value: Extended) -> float:
@@ -47,6 +63,15 @@ def nearest(value: Extended) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+def shown(value: Extended) -> float:
+    """The float for an atom of a witness. One that is infinitesimally beside a number stays on its side."""
+    rounded = nearest(value)
+    off = value - exact(rounded) if math.isfinite(rounded) else 0
+    if not off or abs(off) > 1e-320:
+        return rounded
+    return rounded + (1 if off > 0 else -1) * (8 * math.ulp(rounded) if rounded else 1e-100)
+
+
 def round_down(value: Extended) -> float:
     rounded = nearest(value)
     return math.nextafter(rounded, -math.inf) if rounded > value else rounded
@@ -54,11 +79,6 @@ def round_down(value: Extended) -> float:
 
 def round_up(value: Extended) -> float:
     return 0.0 - round_down(-value)
-
-
-def looks_rounded(value: Extended) -> bool:
-    """Whether the number has so many digits that it probably came out of floating-point arithmetic."""
-    return float(f"{nearest(value):.12g}") != nearest(value)
 
 
 def number_text(value: Extended) -> str:

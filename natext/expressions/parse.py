@@ -10,7 +10,6 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
@@ -18,6 +17,7 @@ from natext.errors import InputError, suggestion
 from natext.expressions import functions
 from natext.expressions.gambles import Expression, as_expression, build, compare
 from natext.expressions.intervals import ELEMENTARY
+from natext.expressions.numbers import from_digits
 from natext.expressions.previsions import E, P, Prevision, Statement
 
 MAX_LENGTH = 100_000
@@ -210,7 +210,7 @@ class _Parser:
             mantissa = digits.lower().partition("e")[0]
             if len(digits) > 400 or math.isinf(float(digits)) or (float(mantissa) and not float(digits)):
                 self.fail("the number is beyond the range of floating point", token)
-            return Fraction(Decimal(digits)) if float(mantissa) else Fraction(0)
+            return from_digits(digits) if float(mantissa) else Fraction(0)
         if self.accept("("):
             return self.call(token)
         if token.text in self.names:

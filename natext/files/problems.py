@@ -11,6 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from natext.errors import InputError, suggestion
+from natext.evidence.distributions import Distribution, PBox
+from natext.evidence.fuzzy_sets import FuzzySet
+from natext.evidence.moments import Moments
+from natext.evidence.observations import Observations
+from natext.evidence.random_sets import RandomSet
+from natext.evidence.shapes import Density, Symmetric, Unimodal
 from natext.expressions.gambles import Expression, Variable, as_expression
 from natext.expressions.numbers import exact
 from natext.expressions.parse import is_name, names_in, parse_expression, parse_query, parse_statements
@@ -43,15 +49,39 @@ def load(path: str | os.PathLike[str]) -> Model:
         return _model(document)
 
 
+def _variable(name: str, entry: dict[str, Any]) -> tuple[Variable, list[Any]]:
+    entry = dict(entry)
+    variable = Variable(name, *entry.pop("range", ()))
+    found: list[Any] = []
+    if "mode" in entry:
+        found.append(Unimodal(variable, entry.pop("mode")))
+    if "distribution" in entry:
+        found.append(Distribution(variable, entry.pop("distribution"), **entry))
+    elif "masses" in entry:
+        found.append(RandomSet(variable, **entry))
+    elif "intervals" in entry or "samples" in entry:
+        found.append(Observations(variable, entry.pop("intervals", None) or entry.pop("samples"), **entry))
+    elif "fuzzy" in entry:
+        found.append(FuzzySet(variable, entry["fuzzy"]))
+    elif entry:
+        found.append(Moments(variable, **entry))
+    return variable, found
+
+
 def _model(document: Mapping[str, Any]) -> Model:
     require_known(document, _KEYS)
     names: dict[str, Expression] = {}
+    evidence: list[Any] = []
     for name, entry in typed(document.get("variables", {}), dict, "variables").items():
         with at(f"variables.{name}"):
-            names[name] = Variable(name, *entry.get("range", ())) if isinstance(entry, dict) else as_expression(exact(entry))
-    evidence = []
+            names[name], found = _variable(name, entry) if isinstance(entry, dict) else (as_expression(exact(entry)), [])
+            evidence += found
+    variables = [v for v in names.values() if isinstance(v, Variable)]
+    for name, text in typed(document.get("define", {}), dict, "define").items():
+        with at(f"define.{name}"):
+            names[name] = parse_expression(text, names)
     for number, line in enumerate(typed(document.get("evidence", []), list, "evidence"), 1):
         with at(f"evidence {number}"):
             evidence += parse_statements(line, names)
     query = parse_query(document["query"], names)
-    return Model(evidence, document.get("dependence", "unknown"), variables=[v for v in names.values() if isinstance(v, Variable)], query=query)
+    return Model(evidence, document.get("dependence", "unknown"), variables=variables, query=query, title=document.get("title", ""))

@@ -11,7 +11,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from natext.engine.extension import Extension
-from natext.engine.independence.knots import added_rows, first_knots, own_rows
+from natext.engine.independence.knots import MOST_ROWS, added_rows, first_knots, own_rows
 from natext.engine.independence.products import Relaxed
 from natext.engine.independence.responses import ProductSearch, respond
 from natext.engine.problem import Problem
@@ -20,8 +20,6 @@ from natext.engine.run import Gap, is_closed
 from natext.engine.witness import Weigher
 from natext.expressions.numbers import round_up
 from natext.expressions.polynomials import Poly
-
-_MOST_ROWS = 900
 
 
 class Iterated(Relaxed):
@@ -48,7 +46,7 @@ class Iterated(Relaxed):
             yield (best := best.merged(self._attain(support, responses, sign, gap)))
             finer = self.refined(support, program.rows, knots or first_knots(program), [(0, 1)])
             rows = added_rows(program, program.rows, finer, [(program.axes[0], program.axes[1])])
-            if is_closed(best, gap) or finer == knots or len(rows) > _MOST_ROWS or self.run.expired:
+            if is_closed(best, gap) or finer == knots or len(rows) > MOST_ROWS - 100 or self.run.expired:
                 return
             extension, knots = Extension(replace(program, rows=(*program.rows, *rows)), self.run), finer
 

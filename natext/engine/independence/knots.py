@@ -18,6 +18,7 @@ from natext.expressions.polynomials import Poly, all_atoms, at_least, coordinate
 # For each variable, its knots and whether the weights may jump at each.
 Knots = Mapping[str, Mapping[Fraction, bool]]
 
+MOST_ROWS = 900
 _NEW_KNOTS = 4
 
 
@@ -158,15 +159,23 @@ def separating_knots(support: Measure, rows: Sequence[Row], axis: Axis, knots: M
     return new
 
 
-def added_rows(program: Program, rows: Sequence[Row], knots: Knots, weighted: Iterable[tuple[Axis, Axis]]) -> list[Row]:
-    """For each pair (x, y), the statements about x under the weights on y."""
+def has_cross_terms(program: Program) -> bool:
+    """Whether some term multiplies smooth functions of different variables."""
+    monomials = (monomial for poly in program.polys for monomial in poly.terms)
+    return any(len({name for atom, _ in m if not atom.is_step for name in atom.coordinates}) > 1 for m in monomials)
+
+
+def added_rows(program: Program, rows: Sequence[Row], knots: Knots, weighted: Sequence[tuple[Axis, Axis]]) -> list[Row]:
+    """For each pair (x, y), the statements about x under the weights on y. Past the limit, knots are left out."""
     result = []
     joint = [poly for poly in program.polys if len(poly.coordinates) > 1]
-    has_cross_terms = any(len({n for a, _ in m if not a.is_step for n in a.coordinates}) > 1 for p in joint for m in p.terms)
     for x, y in weighted:
         stated = own_rows(rows, x.name)
         sloped = any(poly.degree for poly in [*joint, *(row.poly for row in stated)]) or not _sloped_lines(program)
-        weights = [weight_row(hat, y.name) for hat in hats(y, knots[y.name], sloped=sloped)]
-        weights += [weight_row(ramp, y.name, y.scale) for ramp in tail_ramps(y, knots[y.name])] * has_cross_terms
+        own, most = dict(knots[y.name]), MOST_ROWS // len(weighted) // max(len(stated), 1)
+        while len(own) + 2 * sum(own.values()) > most > 0:
+            own = dict(sorted(own.items())[1::2])
+        weights = [weight_row(hat, y.name) for hat in hats(y, own, sloped=sloped)] if most else []
+        weights += [weight_row(ramp, y.name, y.scale) for ramp in tail_ramps(y, own)] * has_cross_terms(program)
         result += itertools.starmap(product_row, itertools.product(stated, weights))
     return result

@@ -10,9 +10,11 @@ from dataclasses import replace
 from natext.engine.extension import Extension, require_strict_rows
 from natext.engine.independence.cases import Case, choose_split
 from natext.engine.independence.knots import (
+    MOST_ROWS,
     Knots,
     added_rows,
     first_knots,
+    has_cross_terms,
     own_rows,
     product_row,
     separating_knots,
@@ -25,13 +27,10 @@ from natext.engine.program import Bracket, Infeasible, Measure, Program, Row
 from natext.engine.run import Gap, Run, best_of, is_closed
 
 _MOST_PAIRS = 300
-_MOST_ROWS = 700
 
 
 class Relaxed:
     """What independence and irrelevance share: they start from unknown dependence, and add rows to it."""
-
-    is_shortcut = False
 
     def __init__(self, problem: Problem, run: Run) -> None:
         require_strict_rows(problem.program, run)
@@ -85,7 +84,7 @@ class Products(Relaxed):
     def _plain_relaxations(self) -> Iterator[Extension]:
         yield self.unknown
         pairs = self._pairs(self.program.rows)
-        if pairs and len(self.program.axes) > 2:
+        if pairs and (len(self.program.axes) > 2 or has_cross_terms(self.program)):
             yield Extension(replace(self.program, rows=(*self.program.rows, *pairs)), self.run)
 
     def _pairs(self, rows: Sequence[Row]) -> list[Row]:
@@ -152,7 +151,7 @@ class Products(Relaxed):
                 case.is_stuck = True
             elif not is_closed(Bracket(case.outer).merged(search.bracket), gap):
                 case.slow_rounds += not search.value - case.outer < 0.7 * (search.value - before)
-                self._next_step(case, support, rows, search, can_grow=len(added) < _MOST_ROWS)
+                self._next_step(case, support, rows, search, can_grow=len(added) < MOST_ROWS - 100)
 
     def _next_step(self, case: Case, support: Measure, rows: Sequence[Row], search: ProductSearch, *, can_grow: bool) -> None:
         knots = self._at_witness(self.refined(support, rows, case.knots, [(0, 1), (1, 0)]), search) if can_grow else case.knots

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
@@ -42,8 +43,9 @@ class Pricer(Protocol):
 class Table:
     """Polynomials as a matrix over terms, each term a product of steps times a product of smooth atoms."""
 
-    def __init__(self, polys: Sequence[Poly]) -> None:
-        self.polys = polys
+    def __init__(self, polys: Sequence[Poly], units: Mapping[str, float] | None = None) -> None:
+        """With ``units``, the matrix is for the coordinates divided by them."""
+        self.polys, self.units = polys, units or {}
         self.atoms = all_atoms(polys)
         switches: dict[Monomial, int] = {(): 0}
         smooth: dict[Monomial, int] = {(): 0}
@@ -56,13 +58,18 @@ class Table:
                     steps = tuple(factor for factor in monomial if factor[0].is_step)
                     others = tuple(factor for factor in monomial if not factor[0].is_step)
                     places.append((switches.setdefault(steps, len(switches)), smooth.setdefault(others, len(smooth))))
-                entries.append((terms[monomial], row, nearest(value)))
+                entries.append((terms[monomial], row, nearest(value * self.unit_of(monomial) if units else value)))
         self.switches, self.smooth, self.terms = list(switches), list(smooth), terms
         self.switch_of, self.smooth_of = np.array(places, dtype=int).reshape(-1, 2).T
         self.matrix = np.zeros((len(terms), len(polys)))
         for term, row, number in entries:
             self.matrix[term, row] = number
+        self.is_in_range = all(1e-250 < abs(number) < 1e250 for _, _, number in entries)
         self.degree = max(sum(power for _, power in monomial) for monomial in self.smooth)
+
+    def unit_of(self, monomial: Monomial) -> Fraction | int:
+        powers = ((self.units.get(atom.data, 1.0), power) for atom, power in monomial if not atom.is_step)
+        return math.prod(Fraction(unit) ** power for unit, power in powers if unit != 1)
 
     def values(self, switches: Array, smooth: Array) -> Array:
         return (switches[:, self.switch_of] * smooth[:, self.smooth_of]) @ self.matrix

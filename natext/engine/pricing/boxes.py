@@ -14,10 +14,10 @@ from natext.engine.pricing.taylor import Jet, TaylorBounder
 from natext.engine.program import Point, Program
 from natext.engine.run import Run
 from natext.expressions import intervals as iv
-from natext.expressions.calculus import UndecidedError, atoms_at, function_at
+from natext.expressions.calculus import Horner, UndecidedError, atoms_at, function_at
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import nearest
-from natext.expressions.polynomials import Atom, Monomial, Poly
+from natext.expressions.polynomials import Atom, Monomial, Poly, all_atoms
 
 _AT_ONCE = 400
 _MOST_REGIONS = 300_000
@@ -35,6 +35,9 @@ class BoxPricer:
         self.geometry = Geometry(self.table.atoms, program.axes)
         self.surfaces = [Jet(surface, self.geometry) for surface in self.geometry.surfaces]
         self.scales = np.array([axis.scale for axis in self.axes])
+        kinds = [{atom.kind for atom in all_atoms([poly])} - {"coordinate", "step"} for poly in program.polys]
+        self._rounded_forms = {i: Horner(poly) for i, poly in enumerate(program.polys) if kinds[i] and "call" not in kinds[i]}
+        self._typical: dict[int, float] = {}
         self._examined: dict[bytes, bool] = {}
 
     def seeds(self) -> Batch:
@@ -51,7 +54,10 @@ class BoxPricer:
             odds = 1 / (1 + np.log1p(np.abs(choices) / axis.scale)) ** 2
             columns.append(random.choice(choices, count, p=odds / odds.sum()))
             lines.append(np.where(np.arange(len(self.axes)) == i, choices[:, None], centre))
-        return self._batch(np.unique(np.vstack([np.array(columns).T, *lines]), axis=0), [])
+        return self.at_points(np.unique(np.vstack([np.array(columns).T, *lines]), axis=0))
+
+    def at_points(self, points: Array) -> Batch:
+        return self._batch(points, [])
 
     def _batch(self, points: Array, exact: list[Point]) -> Batch:
         """Columns at points whose steps are beyond doubt, and at a few others in exact arithmetic."""
@@ -69,7 +75,8 @@ class BoxPricer:
                 atoms[atom] = points[:, self.geometry.index[atom.data]]
         values = self.table.values(*(_monomials(part, atoms, len(points)) for part in (self.table.switches, self.table.smooth)))
         is_sure &= np.isfinite(values).all(axis=1)
-        rows, tags, columns = [points[is_sure]], [None] * np.count_nonzero(is_sure), [values[is_sure]]
+        usable = is_sure & ~self._is_blurred(enclosures, values)
+        rows, tags, columns = [points[usable]], [None] * np.count_nonzero(usable), [values[usable]]
         for point in [*exact, *map(self.geometry.exact, points[~is_sure][:_MOST_EXACT_POINTS])]:
             with contextlib.suppress(UndecidedError):
                 known = atoms_at(self.table.atoms, point)
@@ -77,6 +84,16 @@ class BoxPricer:
                 rows.append(np.array([[nearest(point[axis.name]) for axis in self.axes]]))
                 tags.append(point)  # type: ignore[arg-type]
         return Batch(np.vstack(rows), tags, np.vstack(columns))
+
+    def _is_blurred(self, enclosures: dict[Atom, Interval], values: Array) -> Array:
+        """Points at which cancellation between functions leaves no digits, as in x * log(1 + 1 / x) far out."""
+        blurred = np.zeros(len(values), dtype=bool)
+        for index, form in self._rounded_forms.items():
+            lo, hi = form.enclose(enclosures)
+            sizes = np.abs(values[:, index])
+            typical = self._typical.setdefault(index, float(np.quantile(sizes[np.isfinite(sizes)], 0.3)) if np.isfinite(sizes).any() else 0.0)
+            blurred |= hi - lo > 1e-7 * (sizes + typical)
+        return blurred
 
     def realise(self, point: Array, tag: Point | None, *, cautious: bool) -> Point:
         return tag or self.geometry.exact(point)
@@ -88,7 +105,7 @@ class BoxPricer:
         frontier, floor, best, found, rounds = self.geometry.whole(), 0.0, 0.0, [], 0
         while len(frontier) and len(frontier) < _MOST_REGIONS and not run.expired:
             order = np.lexsort((frontier.depth, frontier.bound))
-            children, points, exact, stuck = self._expand(frontier[order[:_AT_ONCE]], function, bounder, best - tolerance)
+            children, points, exact, stuck = self._expand(frontier[order[:_AT_ONCE]], function, bounder, best - tolerance, run)
             frontier, floor = Regions.join([frontier[order[_AT_ONCE:]], children]), min(floor, stuck)
             if len(points) or exact:
                 batch = self._batch(points, exact)
@@ -115,7 +132,7 @@ class BoxPricer:
         return math.nextafter(level + floor, -math.inf) if floor else level, batch
 
     def _expand(
-        self, regions: Regions, function: Poly, bounder: TaylorBounder, cutoff: float
+        self, regions: Regions, function: Poly, bounder: TaylorBounder, cutoff: float, run: Run
     ) -> tuple[Regions, Array, list[Point], float]:
         """Bound regions and split those below the cutoff: the parts, points to try, and the least bound of the rest."""
         values, alive = self.geometry.enclose(regions)
@@ -126,6 +143,8 @@ class BoxPricer:
         exact: list[Point] = []
         for i in np.flatnonzero(is_decided & (regions.depth == 0) & (regions.signs != [[-1], [1]]).any(axis=(1, 2))):
             key = regions.ends[i].tobytes() + regions.open[i].tobytes() + regions.signs[i].tobytes()
+            if run.expired:
+                break
             if key not in self._examined:
                 self._examined[key], point = self.geometry.examine(regions[[i]], {a: v.take([i]) for a, v in values.items()})
                 exact += [point] if point else []

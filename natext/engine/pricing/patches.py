@@ -35,7 +35,10 @@ class PatchPricer:
     def __init__(self, program: Program) -> None:
         self.axes = program.axes
         self.x, self.y = (*program.axes, _NO_AXIS, _NO_AXIS)[:2]
-        self.table = table = Table(program.polys)
+        # In extreme units, powers of the coordinates would underflow. Scales are powers of two, so dividing is exact.
+        units = {axis.name: axis.scale for axis in program.axes if not 2.0**-10 < axis.scale < 2.0**10}
+        self.units = np.array([units.get(self.x.name, 1.0), units.get(self.y.name, 1.0)])
+        self.table = table = Table(program.polys, units)
         self.cells = cells = Arrangement([atom for atom in table.atoms if atom.is_step], self.x, self.y)
         self.switches = np.ones((len(cells), len(table.switches)), dtype=bool)
         for index, monomial in enumerate(table.switches):
@@ -78,7 +81,8 @@ class PatchPricer:
         corners = [np.where(is_line, x, nothing), np.where(is_line, rise + base, upward * [-1, 1]), np.where(is_line, w, nothing)]
         sizes = [np.abs(corners[0]), np.where(is_line, height, upward), corners[2]]
         across = 2 if len(self.axes) == 2 else 1
-        return np.stack(corners, axis=1)[..., :across], np.stack(sizes, axis=1)[..., :across]
+        units = np.array([number(unit) for unit in (*self.units, 1)], dtype=kind)[:, None, None]
+        return np.stack(corners, axis=1)[..., :across] / units, np.stack(sizes, axis=1)[..., :across] / units
 
     def _span(self, cell: Array, x: Array) -> tuple[Array, Array]:
         below, above = (
@@ -88,8 +92,8 @@ class PatchPricer:
         return below, above
 
     def _batch(self, cell: Array, points: Array) -> Batch:
-        powers = np.array(self.powers)
-        values = self.table.values(self.switches[cell], points[:, :1] ** powers[:, 0] * points[:, 1:] ** powers[:, 1])
+        powers, scaled = np.array(self.powers), points / self.units
+        values = self.table.values(self.switches[cell], scaled[:, :1] ** powers[:, 0] * scaled[:, 1:] ** powers[:, 1])
         return Batch(points[:, : len(self.axes)], cell.tolist(), values)
 
     def seeds(self) -> Batch:
@@ -124,6 +128,8 @@ class PatchPricer:
         roundings = np.count_nonzero(rounded) + np.count_nonzero(grid[1].any(axis=1)) + len(table.smooth)
         error = sizes * ((roundings + 10 * table.degree + 8) * 2.0**-53)
         nothing = Batch(np.zeros((0, len(self.axes))), [], np.zeros((0, len(weights))))
+        if not table.is_in_range:
+            return -math.inf, nothing
         if not table.degree:  # the seeds have every cell
             low = coefficients[:, 0] - error[:, 0]
             if weights.dtype == object:
@@ -146,7 +152,7 @@ class PatchPricer:
         floor, cell, points = bernstein.minimise(nets, self.corners, tolerance, run)
         if weights.dtype != object and doubtful.any():
             floor = -math.inf
-        return math.nextafter(level + floor, -math.inf) if floor else level, self._batch(cell, points)
+        return math.nextafter(level + floor, -math.inf) if floor else level, self._batch(cell, points * self.units)
 
     def _exact_coefficients(self, weights: Weights, level: float, chosen: Array) -> Array:
         table = self.table
@@ -154,7 +160,7 @@ class PatchPricer:
         result[:, 0] -= Fraction(level)
         for monomial, value in table.combination(weights).terms.items():
             term = table.terms[monomial]
-            result[self.switches[chosen, table.switch_of[term]], table.smooth_of[term]] += value
+            result[self.switches[chosen, table.switch_of[term]], table.smooth_of[term]] += value * table.unit_of(monomial)
         return result
 
     def _exact_nets(self, weights: Weights, level: float, chosen: Array) -> Array:

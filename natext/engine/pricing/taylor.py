@@ -86,17 +86,33 @@ class TaylorBounder:
         atoms, _ = self._atoms(np.stack([points, points], axis=1), steps)
         return [(jet.value.enclose(atoms).spread(len(points)), jet.gradient(atoms, len(points))) for jet in jets]
 
+    def mean_value_bound(self, regions: Regions, atoms: Atoms) -> Array:
+        """A cheap second-order bound that uses no surfaces."""
+        count, steps = len(regions), {atom: value for atom, value in atoms.items() if atom.is_step}
+        if any(atom.kind == "call" for atom in self.function.own):
+            return np.full(count, -math.inf)
+        on_box, smooth = self._atoms(regions.ends, steps)
+        sides = Interval(regions.ends[:, 0], regions.ends[:, 1])
+        slopes = self.function.gradient(on_box, count)
+        # From the lower end of a monotone function, the form is exact.
+        point = np.where(slopes.lo >= 0, sides.lo, np.where(slopes.hi <= 0, sides.hi, iv.middle(sides, self.scales)))
+        total = self.function.value.enclose(self._atoms(np.stack([point, point], axis=1), steps)[0])
+        for term in zip(*(end.T for end in iv.mul(slopes, iv.sub(iv.outward(*sides), iv.outward(point, point)))), strict=True):
+            total = iv.add(total, Interval(*term))
+        return np.where(self._is_smooth(self.function, smooth, count) & np.isfinite(point).all(axis=1), total.lo, -math.inf)
+
+    @staticmethod
+    def _is_smooth(jet: Jet, smooth: dict[Atom, Array], count: int) -> Array:
+        return np.logical_and.reduce([np.ones(count, dtype=bool), *(np.broadcast_to(smooth[a], count) for a in jet.own if a.args)])
+
     def estimate(self, regions: Regions, steps: Atoms) -> Estimate:
         count = len(regions)
         lo, hi = regions.ends[:, 0], regions.ends[:, 1]
         on_box, smooth = self._atoms(regions.ends, steps)
 
-        def is_smooth(jet: Jet) -> Array:
-            return np.logical_and.reduce([np.ones(count, dtype=bool), *(np.broadcast_to(smooth[a], count) for a in jet.own if a.args)])
-
         # Each limit is a surface and a sign for each region, so that sign * surface <= 0 there; 0 where it is unused.
         limits = [
-            (jet, sign * (used & is_smooth(jet)))
+            (jet, sign * (used & self._is_smooth(jet, smooth, count)))
             for j, jet in enumerate(self.surfaces)
             for sign, used in ((1.0, regions.signs[:, 1, j] <= 0), (-1.0, regions.signs[:, 0, j] >= 0))
             if used.any()
@@ -133,7 +149,7 @@ class TaylorBounder:
         coupled = np.maximum(first.sum(axis=1, where=~alone), second.sum(axis=1, where=~alone))
         loss = np.maximum(first, second)
         total = iv.add(value, iv.outward(*[coupled + loss.sum(axis=1, where=alone)] * 2, 1e-13)).lo
-        bound = np.where(is_smooth(self.function) & ~np.isnan(total), total, -math.inf)
+        bound = np.where(self._is_smooth(self.function, smooth, count) & ~np.isnan(total), total, -math.inf)
 
         spread = np.einsum("nij,ni,nj->ni", np.nan_to_num(hessian.hi - hessian.lo), span, span)
         blame = np.where(np.isfinite(loss), np.where(alone, 0.0, 1e-2 * spread) - loss, math.inf)

@@ -1,0 +1,201 @@
+"""Laws and shapes as rows, which lets them mix with any other evidence.
+
+A small finite law is stated exactly. Anything else is relaxed to rows on knots, which gives the safe end.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from natext.engine.focal.laws import ContinuousLaw, FiniteLaw, Law
+from natext.engine.histograms import histogram_witness
+from natext.engine.problem import Problem
+from natext.engine.program import Bracket, Proof, Row
+from natext.engine.run import Gap, Run, best_of
+from natext.engine.shapes import Basis, Spanned
+from natext.expressions import intervals as iv
+from natext.expressions.intervals import Interval
+from natext.expressions.numbers import Extended, exact, nearest
+from natext.expressions.polynomials import Poly, at_least, coordinate, step
+
+MOST_EXACT_ROWS = 300
+
+
+def _within(name: str, lo: Extended, hi: Extended) -> Poly:
+    x = coordinate(name)
+    sides = [step((x - end) * sign, strict=False) for sign, end in ((-1, lo), (1, hi)) if isinstance(end, Fraction)]
+    return at_least(len(sides), sides) if sides else Poly.number(1)
+
+
+def exact_rows(law: Law) -> list[Row] | None:
+    """Each interval has at least the mass of the focal sets inside it. Chains of overlapping sets are enough."""
+    if not isinstance(law, FiniteLaw) or len(law.lo) > 20 * MOST_EXACT_ROWS:
+        return None
+    sets = sorted(law.exact_masses())
+    if len(sets) > MOST_EXACT_ROWS or any(lo == hi and not isinstance(lo, Fraction) for lo, hi, _ in sets):
+        return None
+    rows = []
+    for start in sorted({lo for lo, _, _ in sets}):
+        later = [focal for focal in sets if focal[0] >= start]
+        for stop in sorted({hi for _, hi, _ in later}):
+            inside = [focal for focal in later if focal[1] <= stop]
+            reaches = itertools.accumulate((hi for _, hi, _ in inside), max, initial=start)
+            if all(lo <= reach for (lo, _, _), reach in zip(inside, reaches, strict=False)) and (math.isfinite(start) or math.isfinite(stop)):
+                rows.append(Row(_within(law.name, start, stop) - sum(mass for *_, mass in inside), law.reason, kind="law"))
+                if len(rows) > MOST_EXACT_ROWS:
+                    return None
+    return rows
+
+
+def relaxed_rows(law: Law, knots: Sequence[Fraction]) -> Iterator[Spanned]:
+    """Lower expectations of ramps, and of plateaus between two ramps, from fine slices."""
+    ordered = law.ordered
+    with np.errstate(all="ignore"):
+        slices = ordered.whole()
+        for parts in (40, 30, 30):
+            slices = ordered.split(slices, np.where(slices.can_split & (slices.mass > 1e-14), parts, 1))[1]
+    x, ramps = coordinate(law.name), []
+    for a, b in itertools.pairwise(knots):
+        rise = _within(law.name, a, b) * (x - a) * (1 / (b - a)) + 1 - step(x - b, strict=False)
+        at = [np.clip((end - nearest(a)) / nearest(b - a), 0, 1) for end in slices.hull]
+        ramps.append((rise, at[0], 1 - at[1], (a, b)))
+    weights = [(rise, up, span) for rise, up, _, span in ramps] + [(1 - rise, down, span) for rise, _, down, span in ramps]
+    if isinstance(law, FiniteLaw) or law.is_nested:
+        for rise, up, _, span in ramps:
+            # The falling ramp that cuts off about as much as this rising one does.
+            later = [ramp for ramp in ramps if ramp[3][0] >= span[1]]
+            if later and (share := slices.mass @ up) < 1:
+                fall, _, down, _ = min(later, key=lambda ramp: abs(slices.mass @ ramp[2] - share))
+                weights.append((rise - fall, np.minimum(up, down), span))
+    for poly, values, span in weights:
+        total, rest = float(slices.mass @ values), float(slices.mass @ (1 - values))
+        least = exact(float(f"{total * (1 - 1e-8):.9g}")) if total < 0.5 else 1 - exact(float(f"{rest * (1 + 1e-8) + 1e-15:.9g}"))
+        if least > 1e-13:
+            yield Spanned(Row(poly - least, law.reason, kind="law"), *span)
+
+
+def _short(value: float, unit: float) -> Fraction:
+    power = Fraction(10) ** math.floor(math.log10(max(unit, 1e-300)))
+    return round(Fraction(value) / power) * power
+
+
+def first_knots(problem: Problem, name: str, count: int) -> list[Fraction]:
+    axis = next(axis for axis in problem.program.axes if axis.name == name)
+    places = [nearest(axis.centre) + axis.scale * math.sinh(t) for t in np.linspace(-2.5, 2.5, count)]
+    for law in problem.laws_on(name)[:1]:
+        tails = np.array([0.5, 0.25, 0.1, 0.02, 1e-3, 1e-5, 1e-8][: count // 2])
+        if isinstance(law, ContinuousLaw):
+            with np.errstate(all="ignore"):
+                places = [*law.left.quantile(tails).lo, *law.right.quantile(-tails).hi]
+        else:
+            ends = np.concatenate([law.lo, law.hi])
+            places = [*np.quantile(ends[np.isfinite(ends)], [0, *tails, *(1 - tails), 1])] if np.isfinite(ends).any() else places
+    places = [place for place in places if math.isfinite(place)]
+    knots = {_short(place, (max(places) - min(places) or abs(place) or 1.0) / 300) for place in places}
+    knots |= {*problem.thresholds(name)}
+    knots |= {mark for shape in problem.shapes if shape.name == name for mark in shape.landmarks}
+    lo, hi = problem.ranges[name]
+    return sorted({knot for knot in (*knots, lo, hi) if isinstance(knot, Fraction) and lo <= knot <= hi})
+
+
+def with_rows(problem: Problem, knots: dict[str, list[Fraction]]) -> tuple[Problem, list[Spanned]]:
+    """The problem with rows in place of its laws and shapes, and those of the rows that depend on the knots."""
+    exactly, spanned = [], []
+    for law in problem.laws:
+        rows = exact_rows(law)
+        exactly += rows or []
+        spanned += relaxed_rows(law, knots[law.name]) if rows is None else []
+    for shape in problem.shapes:
+        spanned += shape.rows(Basis(shape.name, knots[shape.name], problem.ranges[shape.name], sloped=True))
+    return replace(problem, laws=(), shapes=(), rows_only=True, implied=(*problem.implied, *exactly, *(item.row for item in spanned))), spanned
+
+
+def _relaxed_names(problem: Problem) -> list[str]:
+    return list(dict.fromkeys([*(law.name for law in problem.laws if exact_rows(law) is None), *(s.name for s in problem.shapes)]))
+
+
+class ExactRows:
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        if not problem.laws or problem.dependence == "random-set" or _relaxed_names(problem):
+            return False
+        sizes = [len(exact_rows(law) or ()) + 2 for law in problem.laws]
+        if problem.focal_laws is None or len(problem.ranges) == 1:
+            return True
+        return len(problem.ranges) == 2 and problem.dependence != "unknown" and sum(sizes) <= 40
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.method = run.choose(with_rows(problem, {})[0])
+        self.name = self.method.name
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        return self.method.minimise(sign, gap)
+
+
+class RelaxedRows:
+    name = "rows on knots"
+
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        return bool(problem.laws or problem.shapes) and (problem.dependence != "random-set" or len(problem.ranges) == 1)
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        self.problem, self.run, self.names = problem, run, _relaxed_names(problem)
+        is_product = len(problem.ranges) > 1 and problem.dependence != "unknown"
+        self.most = 16 if is_product else 180 if len(problem.ranges) == 1 else 100 // max(len(self.names), len(problem.ranges) - 1)
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        best = self.problem.vacuous(sign)
+        knots = {name: first_knots(self.problem, name, min(self.most // 2, 13)) for name in self.names}
+        slow_rounds = 0
+        while True:
+            relaxed, spanned = with_rows(self.problem, knots)
+            run = self.run.within(max(self.run.remaining / 3, 0.2))
+            found = best_of(run.choose(relaxed).minimise(sign, lambda value: gap(value) / 3))
+            slow_rounds = slow_rounds + 1 if found.outer <= best.outer + gap(best.outer) / 8 else 0
+            best = best.merged(Bracket(found.outer, proof=found.proof))
+            yield best
+            yield (best := best.merged(histogram_witness(self.problem, knots, sign, self.run)))
+            finer = {name: self._refined(name, knots[name], spanned, found) for name in knots}
+            if finer == knots or best.width <= gap(best.outer) or slow_rounds > (2 if best.inner is None else 4) or self.run.expired:
+                return
+            knots = finer
+
+    def _refined(self, name: str, knots: list[Fraction], spanned: Sequence[Spanned], found: Bracket) -> list[Fraction]:
+        """Halve the intervals that carry mass under rows that bind, and reach into tails that carry mass."""
+        lo, hi = self.problem.ranges[name]
+        edges = np.array([-math.inf, *map(nearest, knots), math.inf])
+        mass = np.zeros(len(edges) - 1)
+        for atoms, weights in (factor.arrays() for factor in found.witness):
+            for side in ("left", "right") if name in atoms else ():
+                mass += np.bincount(np.searchsorted(edges[1:-1], atoms[name], side), weights, len(mass))  # type: ignore[call-overload]
+        binding = np.zeros(len(mass))
+        active = _binding_rows(found.proof)
+        for item in spanned:
+            if item.row.poly.coordinates == {name} and item.row.tag in active:
+                binding += (edges[:-1] < item.hi) & (edges[1:] > item.lo)
+        is_inside = (edges[:-1] < hi) & (edges[1:] > lo)
+        score = is_inside * (np.sqrt(mass) + 1e-3) * np.where(binding > 0, 1.0, 0.02 * (mass > 0))
+        score[[0, -1]] = (is_inside * (mass > 0))[[0, -1]]
+        room = min(self.most - len(knots), max(len(knots) // 2, 8))
+        chosen = [i for i in np.argsort(-score)[: max(room, 0)] if score[i] > 0.05 * np.median(score[score > 0] if score.any() else 0)]
+        size = nearest(knots[-1] - knots[0]) or 1.0
+        new = []
+        for i in chosen:
+            a, b = edges[i : i + 2]
+            place = b - size if a == -math.inf else a + size if b == math.inf else float(iv.middle(Interval(a, b), size))
+            new += [_short(place, min(b - a, size) / 30)] * bool(b - a > 1e-7 * size)
+        return sorted({*knots, *(knot for knot in new if lo <= knot <= hi)})
+
+
+def _binding_rows(proof: Proof | None) -> set[object]:
+    if proof is None:
+        return set()
+    rows = [part for row in proof.premises() for part in (row, *row.factors)]
+    return {row.tag for row in rows}.union(*map(_binding_rows, proof.parts))

@@ -1,0 +1,172 @@
+"""The least value of a gamble on products of focal sets."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from natext.engine.focal.laws import FAR, ContinuousLaw, FiniteLaw, Law, Slices
+from natext.engine.linear import Linear
+from natext.engine.problem import Problem
+from natext.engine.run import Run, Tolerance, best_of
+from natext.expressions import intervals as iv
+from natext.expressions.evaluate import enclose, evaluate_exactly
+from natext.expressions.intervals import Array, Interval
+from natext.expressions.nodes import Node
+from natext.expressions.numbers import nearest, round_down, round_up
+
+Integrand = Callable[[Mapping[str, Interval]], Interval]
+
+_MOST_PIECES = 60_000
+_NEGLIGIBLE = 1e-40
+
+
+class Worst(NamedTuple):
+    """For each box of slices, ``lo`` is below the least value on every focal set in it.
+
+    Choosing from each the point nearest to the ``targets`` [law, box] gives no more than ``hi``.
+    """
+
+    lo: Array
+    hi: Array
+    targets: Array
+
+
+def integrand_of(node: Node, sign: int) -> Integrand:
+    return lambda box: enclose(node, box) if sign > 0 else iv.neg(enclose(node, box))
+
+
+def worst_on(integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval], depth: int) -> Worst:
+    """``fixed`` gives other variables an interval for each box. ``depth`` limits the search within wide focal sets."""
+    count = len(boxes[0].mass)
+
+    def on(sides: Sequence[Interval], chosen: Array | slice) -> Interval:
+        box = {name: side.take(chosen) for name, side in fixed.items()} | {law.name: s for law, s in zip(laws, sides, strict=True)}
+        values = integrand(box).spread(len(sides[0].lo))
+        return Interval(np.fmax(values.lo, -math.inf), np.fmin(values.hi, math.inf))
+
+    lo, hi = on([box.hull for box in boxes], slice(None))
+    if not (np.isfinite(lo).all() and np.isfinite(hi).all()):
+        boxes = _without_far_tails(on, laws, boxes, ~(np.isfinite(lo) & np.isfinite(hi)))
+        lo, hi = on([box.hull for box in boxes], slice(None))
+    wide = [i for i, law in enumerate(laws) if not law.is_precise]
+    targets = np.zeros((len(laws) if wide else 0, count))
+    owner = np.flatnonzero(lo < hi) if wide else np.zeros(0, dtype=int)
+    if not len(owner):
+        return Worst(lo, hi, targets)
+
+    def attempt(owner: Array, aims: Array) -> None:
+        values = on([box.take(owner).nearest_to(aim) for box, aim in zip(boxes, aims, strict=True)], owner).hi
+        np.minimum.at(hi, owner, values)
+        is_best = values == hi[owner]
+        targets[:, owner[is_best]] = aims[:, is_best]
+
+    corners = itertools.product((-math.inf, math.inf), repeat=len(wide))
+    for corner in corners if len(wide) <= 5 else [(-math.inf,) * len(wide), (math.inf,) * len(wide)]:
+        aims = np.zeros((len(laws), len(owner)))
+        aims[wide] = np.array(corner)[:, None]
+        attempt(owner, aims)
+        owner = owner[lo[owner] < hi[owner]]
+
+    # Branch and bound within the focal sets, down to the width by which the slices blur their ends anyway.
+    blur = np.nan_to_num([(box.left_hi - box.left_lo + box.right_hi - box.right_lo) / 2 for box in boxes], posinf=0.0)
+    starts, stops = (np.array([box.hull[end][owner] for box in boxes]) for end in (0, 1))
+    bounds, floor = lo[owner], np.full(count, math.inf)
+    searched, close = owner, 1e-7 * np.nan_to_num(np.minimum(np.abs(hi), hi - lo), posinf=0.0)
+    for level in range(depth):
+        size = np.maximum(np.abs(np.clip(0.0, starts, stops)), 1.0)
+        middle = iv.middle(Interval(starts, stops), size)
+        can_cut = (stops - starts > blur[:, owner]) & (starts < middle) & (middle < stops)
+        can_cut[[i for i in range(len(laws)) if i not in wide]] = False
+        go_on = can_cut.any(axis=0) & (bounds < hi[owner] - close[owner])
+        if not go_on.any() or np.count_nonzero(go_on) > max(_MOST_PIECES, 2 * count):
+            break
+        np.minimum.at(floor, owner[~go_on], bounds[~go_on])
+        owner, bounds, starts, stops, middle = owner[go_on], bounds[go_on], starts[:, go_on], stops[:, go_on], middle[:, go_on]
+        attempt(owner, middle)
+        turn = wide[level % len(wide)]
+        cut = ((np.arange(len(laws))[:, None] - turn) % len(laws) + len(laws) * ~can_cut[:, go_on]).argmin(axis=0), np.arange(len(owner))
+        upper_starts, lower_stops = starts.copy(), stops.copy()
+        upper_starts[cut] = lower_stops[cut] = middle[cut]
+        owner, starts, stops = np.tile(owner, 2), np.hstack([starts, upper_starts]), np.hstack([lower_stops, stops])
+        bounds = np.maximum(np.tile(bounds, 2), on([Interval(*side) for side in zip(starts, stops, strict=True)], owner).lo)
+    np.minimum.at(floor, owner, bounds)
+    lo[searched] = np.minimum(floor, hi)[searched]
+    return Worst(lo, hi, targets)
+
+
+def _without_far_tails(on: Callable[..., Interval], laws: Sequence[Law], boxes: Sequence[Slices], unbounded: Array) -> list[Slices]:
+    """Close a tail where its probability underflows, if the gamble there is negligible beside that probability."""
+    closed, share = [], np.ones(len(unbounded))
+    for law, box in zip(laws, boxes, strict=True):
+        if isinstance(law, ContinuousLaw) and law.floor < 1e-90:
+            is_last = ~box.can_split & (box.mass <= law.floor)
+            share = np.where(is_last, box.mass, share)
+            ends = [
+                np.where(is_last & np.isinf(end), other, end)
+                for end, other in zip(box[4:], (box.left_hi, box.left_lo, box.right_hi, box.right_lo), strict=True)
+            ]
+            box = Slices(*box[:4], *ends)
+        closed.append(box)
+    values = on([box.hull for box in closed], slice(None))
+    use = unbounded & (share < 1) & (np.maximum(-values.lo, values.hi) * share < _NEGLIGIBLE)
+    return [Slices(*(np.where(use, new, old) for new, old in zip(a, b, strict=True))) for a, b in zip(closed, boxes, strict=True)]
+
+
+class Ties:
+    """Exact answers for single focal sets of finite laws, where rounding leaves an edge in doubt."""
+
+    def __init__(self, node: Node, sign: int, laws: Sequence[Law], run: Run) -> None:
+        self.node, self.sign, self.laws, self.run = node, sign, laws, run
+        self._known: dict[tuple[int, ...], tuple[float, float, list[float]] | None] = {}
+
+    def settle(self, boxes: Sequence[Slices], worst: Worst) -> Worst:
+        finite = [(law, box) for law, box in zip(self.laws, boxes, strict=True) if isinstance(law, FiniteLaw)]
+        if len(finite) < len(self.laws):
+            return worst
+        is_open = worst.hi - worst.lo > 1e-6 * np.minimum(np.abs(worst.lo), np.abs(worst.hi)) + 1e-300
+        lo, hi, targets = (part.copy() for part in worst)
+        for i in np.flatnonzero(is_open & ~np.any([box.can_split for box in boxes], axis=0)):
+            key = tuple(int(box.start[i]) for box in boxes)
+            if key not in self._known and not self.run.expired:
+                self._known[key] = self._solve({law.name: law.exact_ends(k) for (law, _), k in zip(finite, key, strict=True)})
+            if found := self._known.get(key):
+                lo[i] = max(lo[i], found[0])
+                if found[1] < hi[i]:
+                    hi[i], targets[:, i] = found[1], found[2][: len(targets)]
+        return Worst(lo, hi, targets)
+
+    def _solve(self, ranges: dict) -> tuple[float, float, list[float]] | None:
+        if any(lo == hi and not isinstance(lo, Fraction) for lo, hi in ranges.values()):
+            return None
+        if all(lo == hi for lo, hi in ranges.values()):
+            value = evaluate_exactly(self.node, {name: lo for name, (lo, _) in ranges.items()})
+            if value is None:
+                return None
+            # An atom just inside an open end stands for the limit, which may be a shade lower.
+            low = round_down(self.sign * value) if self.node.is_event else math.nextafter(round_down(self.sign * value), -math.inf)
+            return low, round_up(self.sign * value), [nearest(lo) for lo, _ in ranges.values()]
+        gap = Tolerance(1e-7, self.node.is_event, 1e-13)
+        best = best_of(Linear(Problem(self.node, ranges, (), "unknown"), self.run).minimise(self.sign, gap), gap)
+        # The least value of an event is 0 or 1.
+        outer = float(math.ceil(best.outer)) if self.node.is_event else best.outer
+        if best.inner is None:
+            return outer, math.inf, []
+        atoms, _ = best.witness[0].arrays()
+        return outer, best.inner, [atoms[name][0] for name in ranges]
+
+
+def chosen_points(boxes: Sequence[Slices], targets: Array) -> list[Array]:
+    """A point of each box, for a witness."""
+    points = []
+    for box, target in zip(boxes, targets if len(targets) else np.zeros(len(boxes)), strict=True):
+        lo, hi = box.nearest_to(target)
+        lo, hi = np.where(lo < -FAR, hi, lo), np.where(hi > FAR, lo, hi)
+        middle = np.clip(lo, -FAR, FAR) / 2 + np.clip(hi, -FAR, FAR) / 2
+        points.append(np.where((lo <= target) & (target <= hi) & (np.abs(target) < FAR) & bool(len(targets)), target, middle))
+    return points

@@ -1,0 +1,157 @@
+"""Knowledge of a distribution's shape: as rows on knots, and where it is exact, as a change of variable."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from natext.engine.conditioning import Range
+from natext.engine.program import Bracket, Factor, Proof, Row
+from natext.expressions.gambles import wrap
+from natext.expressions.intervals import Array
+from natext.expressions.nodes import Node
+from natext.expressions.numbers import Extended
+from natext.expressions.polynomials import Poly, at_least, coordinate, step
+
+if TYPE_CHECKING:
+    from natext.engine.problem import Problem
+    from natext.engine.run import Gap, Run
+
+
+class Spanned(NamedTuple):
+    """A row that concerns the values from ``lo`` to ``hi``."""
+
+    row: Row
+    lo: Extended
+    hi: Extended
+
+
+class Bump(NamedTuple):
+    poly: Poly
+    area: Fraction
+    lo: Fraction
+    hi: Fraction
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Hats on the knots, for a safe bound; or if not ``sloped``, the cells between them, for histograms."""
+
+    name: str
+    knots: Sequence[Fraction]
+    ends: Range
+    sloped: bool
+
+    def bumps(self, lo: Extended, hi: Extended, *, closed: tuple[bool, bool]) -> list[Bump]:
+        """Non-negative gambles, in order, that sum to 1 between the knots from lo to hi."""
+        x, knots = coordinate(self.name), [knot for knot in self.knots if lo <= knot <= hi]
+        cells = []
+        for i, (a, b) in enumerate(itertools.pairwise(knots)):
+            above = 1 - step(x - a, strict=i == 0 and closed[0])
+            cells.append(Bump(at_least(2, [above, step(x - b, strict=b == knots[-1] and not closed[1])]), b - a, a, b))
+        if not self.sloped or not cells:
+            return cells
+        halves: list[list[Bump]] = [[] for _ in knots]
+        for i, cell in enumerate(cells):
+            rising = cell.poly * (x - cell.lo) * (1 / cell.area)
+            halves[i].append(cell._replace(poly=cell.poly - rising, area=cell.area / 2))
+            halves[i + 1].append(cell._replace(poly=rising, area=cell.area / 2))
+        return [Bump(Poly.combination((1, h.poly) for h in hat), sum((h.area for h in hat), Fraction(0)), hat[0].lo, hat[-1].hi) for hat in halves]
+
+
+class Shape(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def landmarks(self) -> tuple[Fraction, ...]:
+        """Points that must be knots."""
+
+    @property
+    def atoms(self) -> tuple[Fraction, ...]:
+        """Points at which a histogram of this shape may have mass."""
+
+    def rows(self, basis: Basis) -> Iterable[Spanned]: ...
+
+    def kernel(self, others: Sequence[Shape]) -> Kernel | None:
+        """The shape as mixtures of simple distributions, if that covers the variable's other shapes too."""
+
+
+class Kernel(Protocol):
+    """A family of distributions with one parameter, whose mixtures are exactly those of some shape."""
+
+    def parameters(self, ends: Range) -> Range: ...
+
+    def mean(self, gamble: Node) -> Node | None:
+        """The gamble's expectation under the member whose parameter is the variable, if it can be written down."""
+
+    def spread(self, parameters: Array, cuts: Sequence[float]) -> tuple[Array, Array, Array]:
+        """Atoms for the members: the index of each one's parameter, its value and its share."""
+
+    @property
+    def note(self) -> str: ...
+
+
+@dataclass(frozen=True, eq=False)
+class _Spread:
+    factor: Factor
+    name: str
+    kernel: Kernel
+    cuts: Sequence[float]
+
+    @property
+    def note(self) -> str:
+        return "; ".join(filter(None, [self.factor.note, self.kernel.note * (self.name in self.factor.arrays()[0])]))
+
+    def arrays(self) -> tuple[dict[str, Array], Array]:
+        atoms, weights = self.factor.arrays()
+        if self.name not in atoms:
+            return atoms, weights
+        index, values, shares = self.kernel.spread(atoms[self.name], self.cuts)
+        return {name: x[index] for name, x in atoms.items()} | {self.name: values}, weights[index] * shares
+
+
+@functools.lru_cache(maxsize=4)
+def _mixed(problem: Problem) -> tuple[str, Kernel, Problem] | None:
+    """The same problem over the parameter of one variable's kernel."""
+    for shape in problem.shapes:
+        name = shape.name
+        kernel = shape.kernel([other for other in problem.shapes if other.name == name and other is not shape])
+        # The mixing is independent of every other variable only if the variable itself is.
+        is_free = len(problem.ranges) == 1 or problem.dependence == "independent"
+        if kernel is None or problem.laws_on(name) or not is_free or problem.implied:
+            continue
+        query, *gambles = (kernel.mean(node) for node in (problem.query, *(s.gamble._node for s in problem.statements)))
+        if query is not None and None not in gambles:
+            statements = tuple(
+                replace(s, gamble=wrap(node, s.gamble._variables)) for s, node in zip(problem.statements, gambles, strict=True) if node
+            )
+            ranges = {**problem.ranges, name: kernel.parameters(problem.ranges[name])}
+            shapes = tuple(other for other in problem.shapes if other.name != name)
+            return name, kernel, replace(problem, query=query, statements=statements, ranges=ranges, shapes=shapes)
+    return None
+
+
+class Mixtures:
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        return bool(problem.shapes) and _mixed(problem) is not None
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        found = _mixed(problem)
+        assert found is not None
+        self.problem, (self.variable, self.kernel, mixed) = problem, found
+        self.method = run.choose(mixed)
+        self.name = f"mixtures, {self.method.name}"
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        vacuous = self.problem.vacuous(sign)
+        cuts = [float(cut) for cut in self.problem.thresholds(self.variable)]
+        argument = f"{self.variable} is a mixture of simple distributions; in the part, it names their parameter"
+        for bracket in self.method.minimise(sign, gap):
+            witness = tuple(_Spread(factor, self.variable, self.kernel, cuts) for factor in bracket.witness)
+            yield vacuous.merged(Bracket(bracket.outer, bracket.inner, bracket.proof and Proof(bracket.outer, argument, parts=(bracket.proof,)), witness))

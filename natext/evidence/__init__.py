@@ -1,0 +1,1 @@
+"""Kinds of knowledge. Each states itself as assessments or as focal sets."""

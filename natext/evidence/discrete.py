@@ -1,0 +1,67 @@
+"""Discrete scipy.stats distributions, and envelopes of several, as finite laws."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from natext.engine.focal.laws import FiniteLaw
+from natext.errors import InputError
+from natext.evidence.random_sets import finite_law
+from natext.expressions.gambles import Variable
+from natext.expressions.intervals import Array
+
+MAX_ATOMS = 200_000
+
+
+def _focal_sets(distribution: Any, variable: Variable) -> tuple[Array, Array, Array]:
+    """Its atoms in the range, in order. A tail too long to list is one interval that keeps its mass."""
+    sf = getattr(distribution, "sf", None) or distribution.ccdf
+    first, last = map(float, distribution.support())
+    listed = getattr(getattr(distribution, "dist", distribution), "xk", None)
+    if listed is not None:
+        values = np.asarray(listed, dtype=float) + (first - float(np.min(listed)))
+        lo, hi, weights = values, values, np.asarray(getattr(distribution, "dist", distribution).pk, dtype=float)
+    else:
+        median = float(distribution.median())
+        centre = median + round(min(max(median, variable.low), variable.high) - median)
+        reach = 64
+        while reach < MAX_ATOMS // 2 and max(distribution.cdf(centre - reach), sf(centre + reach)) > 0:
+            reach *= 2
+        values = np.arange(max(centre - reach, first), min(centre + reach, last) + 0.5)
+        masses = distribution.pmf(values)
+        tails = [distribution.cdf(values[0] - 1), sf(values[-1])]
+        # A tail that underflows, or is lost in 1 - cdf, still has some mass.
+        if values[0] > first:
+            tails[0] = max(tails[0], 1e-300)
+        if values[-1] < last:
+            tails[1] = max(tails[1], 1e-300, 4e-16 * (masses[-1] > 1e-290 and tails[1] < masses[-1] * 1e-3))
+        lo, hi = np.concatenate([[first], values, [values[-1] + 1]]), np.concatenate([[values[0] - 1], values, [last]])
+        weights = np.concatenate([tails[:1], masses, tails[1:]])
+    inside = (weights > 0) & (hi >= variable.low) & (lo <= variable.high)
+    is_cut = inside & ((lo < variable.low) | (hi > variable.high))
+    if weights[is_cut].sum() > 1e-15 * weights[inside].sum():
+        raise InputError(f"the range of {variable.name} cuts the distribution beyond the {MAX_ATOMS} values that can be listed")
+    if not weights[inside].sum() > 1e-280:
+        raise InputError(f"the distribution has no mass in the range of {variable.name}")
+    return np.maximum(lo[inside], variable.low), np.minimum(hi[inside], variable.high), weights[inside] / math.fsum(weights[inside])
+
+
+def discrete_law(members: Sequence[Any], variable: Variable, reason: str) -> FiniteLaw:
+    """At each level of probability, the interval from the members' least quantile to their greatest."""
+    with np.errstate(all="ignore"):
+        sets = [_focal_sets(member, variable) for member in members]
+    if len(sets) == 1:
+        return finite_law(variable, *sets[0], reason)
+    halves = []
+    for way in (1, -1):  # each half is summed from its own end, which keeps its tail accurate
+        levels = [np.cumsum(weights[::way]) for _, _, weights in sets]
+        edges = np.unique(np.minimum(np.concatenate([[0.0], *levels]), 0.5))
+        places = [np.searchsorted(level, edges[1:]) for level in levels]
+        lo = np.min([low[::way][place] for (low, _, _), place in zip(sets, places, strict=True)], axis=0)
+        hi = np.max([high[::way][place] for (_, high, _), place in zip(sets, places, strict=True)], axis=0)
+        halves.append((lo, hi, np.diff(edges)))
+    return finite_law(variable, *map(np.concatenate, zip(*halves, strict=True)), reason)  # type: ignore[call-arg]

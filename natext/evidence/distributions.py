@@ -1,0 +1,196 @@
+"""Precise distributions and p-boxes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from natext.engine.focal.laws import ContinuousLaw, Curve, Law
+from natext.engine.program import Factor
+from natext.errors import InputError
+from natext.evidence.curves import Envelope, Inverted, Truncated, Uncertain
+from natext.evidence.discrete import discrete_law
+from natext.evidence.focal import Focal
+from natext.evidence.named import Box, Form, find_form, from_scipy, is_discrete
+from natext.evidence.protocol import Piece, interval_text, number_or_interval, require_variable
+from natext.expressions.gambles import Variable
+from natext.expressions.intervals import Array
+
+_NON_NEGATIVE = ("sd", "sigma", "scale")
+_SUB_BOXES = 64
+
+
+class Distribution(Focal):
+    """A distribution, or with intervals for parameters a p-box. The variable's range truncates it.
+
+    Parameters
+    ----------
+    variable : Variable
+    family : str or scipy.stats distribution
+        ``normal(mean, sd)``, ``lognormal(mean, sd)`` or ``(mu, sigma)``, ``gumbel(loc, scale)`` or ``(mean, sd)``,
+        ``weibull(scale, shape)``, ``exponential(mean)``, ``uniform(low, high)``; any other scipy.stats name, with
+        SciPy's parameters; or a distribution object of either SciPy API.
+    parametric : bool, default False
+        Whether only members of the family are allowed. Otherwise any CDF within their envelope is.
+    **parameters : float or (low, high)
+
+    Examples
+    --------
+    >>> X = Variable("X")
+    >>> load = Distribution(X, "normal", mean=[0, 1], sd=1)
+    >>> round(load.belief(X <= 1), 4), round(load.plausibility(X <= 1), 4)
+    (0.5, 0.8413)
+    """
+
+    def __init__(self, variable: Variable, family: Any, /, *, parametric: bool = False, **parameters: Any) -> None:
+        self.variable, self.family, self.parametric = require_variable(variable, self), family, parametric
+        if not isinstance(parametric, bool):
+            raise InputError(f"parametric must be true or false, not {parametric!r}")
+        if isinstance(family, str):
+            self._form = find_form(family, parameters)
+        elif parameters:
+            raise InputError("give parameters with a family's name, or a distribution object without them")
+        else:
+            member = from_scipy(family)
+            self._form = Form((), lambda: member, is_discrete=is_discrete(family))
+        ends = {name: self._checked(name, parameters[name]) for name in self._form.parameters}
+        self.parameters = {name: (float(lo), float(hi)) for name, (lo, hi) in ends.items()}
+        name = family if isinstance(family, str) else getattr(getattr(family, "dist", None), "name", None) or type(family).__name__
+        self._text = f"{variable.name} ~ {name}({', '.join(f'{key} = {interval_text(value)}' for key, value in ends.items())})"
+        if set(self.parameters) == {"low", "high"}:
+            (a, b), (c, d) = self.parameters.values()
+            if a > d:
+                raise InputError(f"low, {a:g}, is above high, {d:g}")
+            self.parameters = {"low": (a, min(b, d)), "high": (max(a, c), d)}
+        self._law = self._within(list(self.parameters.values()))
+
+    def _checked(self, name: str, value: Any) -> Any:
+        lo, hi = number_or_interval(value, name, least=0 if name in _NON_NEGATIVE else None)
+        if not (math.isfinite(lo) and math.isfinite(hi)):
+            raise InputError(f"{name} must be finite")
+        if name in self._form.positive and lo <= 0:
+            raise InputError(f"{name} must be positive, but is given as {float(lo):g}")
+        return lo, hi
+
+    def __repr__(self) -> str:
+        return self._text
+
+    def _within(self, box: Box) -> Law:
+        form, variable = self._form, self.variable
+        if form.is_discrete:
+            return discrete_law(form.members(box), variable, self._text)
+        is_precise = all(lo == hi for lo, hi in box)
+        left = self._side(box, -1)
+        law = ContinuousLaw(variable.name, left, left if is_precise else self._side(box, 1), reason=self._text)
+        return law.extreme(1) if is_precise else law
+
+    def _truncated(self, curve: Curve) -> Curve:
+        low, high = self.variable.low, self.variable.high
+        hull = ContinuousLaw("", curve, curve).hull
+        if low <= hull.lo and hull.hi <= high:
+            return curve
+        truncated = Truncated(curve, low, high) if curve.has_tails else None
+        if truncated is None or not truncated.mass.lo > 1e-280:
+            raise InputError(f"{self._text} has no mass in the range [{low:g}, {high:g}]")
+        return truncated
+
+    def _side(self, box: Box, side: int) -> Curve:
+        form, low, high = self._form, self.variable.low, self.variable.high
+        hull = ContinuousLaw("", form.envelope(box, -1), form.envelope(box, 1)).hull
+        if low <= hull.lo and hull.hi <= high:
+            return form.envelope(box, side)
+        box = [(ends[side > 0],) * 2 if name in form.ordered else ends for name, ends in zip(form.parameters, box, strict=True)]
+        wide = sum(lo < hi for lo, hi in box)
+        if not wide:
+            return self._truncated(form.members(box)[0])
+        # Truncation can put an extreme at any parameter. Small boxes enclose it, and their corners come close.
+        lower, upper = Truncated(form.hull(box, -1), low, high), Truncated(form.hull(box, 1), low, high)
+        is_slight = max(lower.below.hi[0], upper.above.hi[1]) < 1e-7
+        count = 1 if is_slight else max(int(_SUB_BOXES ** (1 / wide)), 2)
+        edges = [np.unique(np.linspace(lo, hi, count + 1)).tolist() for lo, hi in box]
+        parts = list(itertools.product(*(list(itertools.pairwise(own)) or [(own[0], own[0])] for own in edges)))
+        safe = Envelope([Truncated(_any_member(form, part), low, high) for part in parts], side)
+        reached = Envelope([self._truncated(form.member(*corner)) for corner in itertools.product(*edges)], side)
+        return Uncertain(reached, safe, True) if side > 0 else Uncertain(safe, reached, True)
+
+    def focal_sets(self) -> Piece:
+        wide = [name for name, (lo, hi) in self.parameters.items() if lo < hi]
+        sampled = [name for name in wide if name in self._form.sampled or (self._form.is_discrete and self._is_cut)]
+        notes = (f"the envelope of {self._text} over {', '.join(sampled)} is taken on a sample of values",) * bool(sampled)
+        if self.parametric and wide:
+            return Piece(self.variable, "families", _Members(self), notes, is_estimate=bool(sampled))
+        return Piece(self.variable, "laws", self._law, notes, is_estimate=bool(sampled))
+
+    @property
+    def _is_cut(self) -> bool:
+        """Truncation keeps the order of discrete members only where their likelihood ratios are monotone."""
+        return self.family not in ("bernoulli", "binom", "geom", "nbinom", "poisson") and (self.variable.low, self.variable.high) != (-math.inf, math.inf)
+
+
+def _any_member(form: Form, box: Box) -> Curve:
+    return Uncertain(form.hull(box, -1), form.hull(box, 1), True)
+
+
+class _Members:
+    def __init__(self, distribution: Distribution) -> None:
+        self.distribution, self.name = distribution, distribution.variable.name
+        self.parameters = list(distribution.parameters.values())
+
+    def within(self, box: Array) -> list[Law]:
+        return [self.distribution._within([(lo, hi) for lo, hi in box.tolist()])]
+
+    def locate(self, witness: Sequence[Factor]) -> None:
+        return None
+
+
+class PBox(Focal):
+    """Every distribution whose CDF lies between two others.
+
+    Parameters
+    ----------
+    variable : Variable
+    lower, upper : callable or scipy.stats distribution
+        CDFs with ``lower(x) <= upper(x)``. A callable takes and returns arrays, and may jump.
+
+    Examples
+    --------
+    >>> X = Variable("X", 0, 1)
+    >>> round(PBox(X, lambda x: x**2, lambda x: x).belief(X <= 0.5), 3)
+    0.25
+    """
+
+    def __init__(self, variable: Variable, lower: Callable[[Array], Any] | Any, upper: Callable[[Array], Any] | Any) -> None:
+        self.variable = require_variable(variable, self)
+        right = self._curve(lower, "the lower CDF")
+        left = right if upper is lower else self._curve(upper, "the upper CDF")
+        half = np.concatenate([np.geomspace(1e-9, 0.01, 20), np.linspace(0.02, 0.5, 49)])
+        with np.errstate(all="ignore"):
+            first, last = left.quantile(np.concatenate([half, -half[::-1]])).lo, right.quantile(np.concatenate([half, -half[::-1]])).hi
+            if (crossed := first - last > 1e-9 * np.abs(first)).any():
+                raise InputError(f"the lower CDF is above the upper CDF near {first[crossed][0]:.6g}")
+            for curve, ends in ((left, first), (right, last)):
+                grid = np.linspace(*ends[np.isfinite(ends)][[0, -1]], 500)
+                if (falls := np.diff(curve.cdf(grid)) < -1e-12).any():
+                    raise InputError(f"{curve.name} falls near {grid[falls.argmax()]:.6g}")
+        self._law = ContinuousLaw(variable.name, left, right, reason=repr(self))
+
+    def _curve(self, cdf: Any, name: str) -> Inverted:
+        ends = self.variable.low, self.variable.high
+        if not hasattr(cdf, "cdf"):
+            if not callable(cdf):
+                raise InputError(f"{name} must be a function or a scipy.stats distribution, not {cdf!r}")
+            return Inverted(cdf, None, ends, name=name)
+        own = from_scipy(cdf)
+        if isinstance(own, Inverted) and ends[0] <= own.support[0] and own.support[1] <= ends[1]:
+            return own
+        return Inverted(cdf.cdf, getattr(cdf, "sf", None) or cdf.ccdf, ends, name=name)
+
+    def __repr__(self) -> str:
+        return f"the p-box of {self.variable.name}"
+
+    def focal_sets(self) -> Piece:
+        return Piece(self.variable, "laws", self._law)

@@ -1,0 +1,210 @@
+"""Families of distributions by name, and the envelopes of their members over intervals of parameters."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from natext.engine.focal.laws import Curve
+from natext.errors import InputError, suggestion
+from natext.evidence.curves import GUMBEL, LOG_EXPONENTIAL, NORMAL, Envelope, Inverted, Scaled, by_half, uniform
+from natext.expressions import intervals as iv
+from natext.expressions.intervals import Array, Interval
+
+Box = Sequence[tuple[float, float]]
+
+_POSITIVE = (0.0, math.inf)
+
+# SciPy's families in whose every shape parameter each quantile is monotone, so that corners give the envelope.
+_MONOTONE = frozenset(
+    "bernoulli beta betaprime binom chi chi2 erlang fisk gamma genextreme genlogistic genpareto "
+    "geom gompertz invgamma invweibull loggamma lognorm lomax nbinom ncx2 pareto poisson powerlaw randint rice skewnorm "
+    "t triang weibull_max weibull_min".split()
+)
+_SAMPLES = 150
+
+
+@dataclass(frozen=True)
+class Form:
+    """One parametrisation of a family."""
+
+    parameters: tuple[str, ...]
+    member: Callable[..., Any]
+    positive: tuple[str, ...] = ()
+    ordered: tuple[str, ...] = ()  # these order the members by likelihood ratio, which truncation keeps
+    sampled: tuple[str, ...] = ()  # these may have their extremes inside an interval
+    is_discrete: bool = False
+
+    def members(self, box: Box) -> list[Any]:
+        """Members among which every quantile has its extremes; or, for sampled parameters, a grid of them."""
+        wide = sum(name in self.sampled and lo < hi for name, (lo, hi) in zip(self.parameters, box, strict=True))
+        counts = [max(int(_SAMPLES ** (1 / wide)), 3) if name in self.sampled and wide else 2 for name in self.parameters]
+        values = [np.unique(np.linspace(lo, hi, count)).tolist() for (lo, hi), count in zip(box, counts, strict=True)]
+        return [self.member(*corner) for corner in itertools.product(*values)]
+
+    def envelope(self, box: Box, side: int) -> Curve:
+        if self.member is _lognormal and any(lo < hi for lo, hi in box):
+            return _LognormalEnvelope(box, side)
+        members = self.members(box)
+        if isinstance(members[0], Scaled) and members[0].support == (-math.inf, math.inf) and len({m.scale for m in members}) == 1:
+            return (max if side > 0 else min)(members, key=lambda member: member.loc)
+        return members[0] if len(members) == 1 else Envelope(members, side)
+
+    def hull(self, box: Box, side: int) -> Curve:
+        """A bound on the envelope whose tails can be computed. It is close when the box is small."""
+        if self.member is not _lognormal:
+            return self.envelope(box, side)
+        corners = self.members(box)
+        ends = [(min(values), max(values)) for values in ([m.loc for m in corners], [m.scale for m in corners])]
+        return ENGINEERING["lognormal"][1].envelope(ends, side)
+
+
+def _logarithmic(base: Any, loc: float, scale: float) -> Scaled:
+    return Scaled(base, loc, scale, True, _POSITIVE if scale else (math.exp(loc), math.exp(loc)))
+
+
+def _linear(base: Any, loc: float, scale: float) -> Scaled:
+    return Scaled(base, loc, scale, support=(-math.inf, math.inf) if scale else (loc, loc))
+
+
+def _lognormal(mean: float, sd: float) -> Scaled:
+    variance = math.log1p((sd / mean) ** 2)
+    return _logarithmic(NORMAL, math.log(mean) - variance / 2, math.sqrt(variance)) if sd else uniform(mean, mean)
+
+
+def _gumbel(mean: float, sd: float) -> Scaled:
+    scale = sd * math.sqrt(6) / math.pi
+    return _linear(GUMBEL, mean - np.euler_gamma * scale, scale)
+
+
+ENGINEERING: dict[str, tuple[Form, ...]] = {
+    "normal": (Form(("mean", "sd"), lambda mean, sd: _linear(NORMAL, mean, sd), ordered=("mean",)),),
+    "lognormal": (
+        Form(("mean", "sd"), _lognormal, positive=("mean",)),
+        Form(("mu", "sigma"), lambda mu, sigma: _logarithmic(NORMAL, mu, sigma), ordered=("mu",)),
+    ),
+    "gumbel": (
+        Form(("loc", "scale"), lambda loc, scale: _linear(GUMBEL, loc, scale), ordered=("loc",)),
+        Form(("mean", "sd"), _gumbel, ordered=("mean",)),
+    ),
+    "weibull": (
+        Form(("scale", "shape"), lambda scale, shape: _logarithmic(LOG_EXPONENTIAL, math.log(scale), 1 / shape), ("scale", "shape"), ("scale",)),
+    ),
+    "exponential": (Form(("mean",), lambda mean: _logarithmic(LOG_EXPONENTIAL, math.log(mean), 1.0), ("mean",), ("mean",)),),
+    "uniform": (Form(("low", "high"), lambda low, high: uniform(min(low, high), max(low, high)), ordered=("low", "high")),),
+}
+
+
+@dataclass(frozen=True)
+class _LognormalEnvelope:
+    """By mean and sd, the log of a quantile is log(mean) - s**2 / 2 + s z, with s**2 = log(1 + (sd / mean)**2).
+
+    Scaling both scales it, so its extremes are on the edges of the box. Along an edge of fixed mean it is stationary
+    at s = z, and along one of fixed sd where z = s + s / (1 - exp(-s**2)), which has up to two roots.
+    """
+
+    box: Box
+    side: int
+    floor: float = 1e-300
+    has_tails: bool = False
+
+    def quantile(self, index: Array) -> Interval:
+        (means, sds), z = self.box, np.clip(by_half(index, NORMAL.ppf, NORMAL.isf), -1e6, 1e6)
+
+        def sigma(mean: float, sd: float) -> float:
+            return math.sqrt(math.log1p((sd / mean) ** 2))
+
+        logs = []
+        for mean in set(means):
+            least, most = sigma(mean, sds[0]), sigma(mean, sds[1])
+            logs += [math.log(mean) - s * s / 2 + s * z for s in (least, most, np.clip(z, least, most))]
+        for sd in {sd for sd in sds if sd > 0 and means[0] < means[1]}:
+            least, most = sigma(means[1], sd), sigma(means[0], sd)
+            for s in _stationary(z, least, most):
+                logs.append(math.log(sd) - np.log(np.expm1(s * s)) / 2 - s * s / 2 + s * z)
+        best = np.max(logs, axis=0) if self.side > 0 else np.min(logs, axis=0)
+        blur = 1e-13 * (1 + np.abs(best))
+        return iv.exp(Interval(best - blur, best + blur))
+
+    def tail(self, x: Interval, *, upper: bool) -> Interval:
+        return Interval(np.zeros_like(x.lo), np.ones_like(x.hi))
+
+
+@functools.cache
+def _turning_point() -> float:
+    grid = np.linspace(0.5, 1.2, 700_001)
+    return float(grid[(grid - grid / np.expm1(-(grid**2))).argmin()])
+
+
+def _stationary(z: Array, least: float, most: float) -> list[Array]:
+    """For each z, the roots of s + s / (1 - exp(-s**2)) = z on either side of its minimum, or the nearest ends."""
+    turn, roots = _turning_point(), []
+    for lo, hi, way in ((least, min(most, turn), -1), (max(least, turn), most, 1)):
+        if lo < hi:
+            low, high = np.full(z.shape, lo), np.full(z.shape, hi)
+            for _ in range(34):  # the value is flat in s there, so half the digits are enough
+                s = (low + high) / 2
+                is_past = way * (s - s / np.expm1(-s * s) - z) > 0
+                low, high = np.where(is_past, low, s), np.where(is_past, s, high)
+            roots.append(low)
+    return roots
+
+
+def from_scipy(distribution: Any) -> Any:
+    """A curve for a continuous scipy.stats object of either API. A discrete one is returned as it is."""
+    sf, ppf, isf = (getattr(distribution, old, None) or getattr(distribution, new, None) for old, new in (("sf", "ccdf"), ("ppf", "icdf"), ("isf", "iccdf")))
+    if not (sf and ppf and isf and hasattr(distribution, "support")):
+        raise InputError(f"{distribution!r} is not a distribution's name or a scipy.stats distribution")
+    try:
+        support = distribution.support()
+    except TypeError:
+        raise InputError("the distribution needs its parameters, as in scipy.stats.gamma(2)") from None
+    if np.ndim(support[0]) or np.isnan(support).any():
+        raise InputError("the distribution's parameters are not valid single numbers")
+    if is_discrete(distribution):
+        return distribution
+    return Inverted(distribution.cdf, sf, (float(support[0]), float(support[1])), lambda index: by_half(index, ppf, isf), "the distribution")
+
+
+def is_discrete(distribution: Any) -> bool:
+    kinds = [kind.__name__ for owner in (distribution, getattr(distribution, "dist", None)) for kind in type(owner).__mro__]
+    return "rv_discrete" in kinds or "DiscreteDistribution" in kinds
+
+
+def find_form(name: str, given: Mapping[str, Any]) -> Form:
+    """The parametrisation of a family that takes just these parameters."""
+    if name.lower() in ENGINEERING:
+        forms = ENGINEERING[name.lower()]
+        for form in forms:
+            if set(form.parameters) == set(given):
+                return form
+        known = [parameter for form in forms for parameter in form.parameters]
+        unknown = next((f" (unknown parameter {key!r}{suggestion(key, known)})" for key in given if key not in known), "")
+        raise InputError(f"{name} takes {', or '.join(' and '.join(form.parameters) for form in forms)}{unknown}")
+    import scipy.stats
+
+    families = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, scipy.stats.rv_continuous | scipy.stats.rv_discrete)}
+    if name not in families:
+        raise InputError(f"unknown distribution {name!r}{suggestion(name, [*ENGINEERING, *families])}")
+    family = families[name]
+    shapes = tuple((family.shapes or "").replace(",", " ").split())
+    known = [*shapes, "loc", *["scale"] * (not is_discrete(family))]
+    for key in given:
+        if key not in known:
+            raise InputError(f"{name} has no parameter {key!r}{suggestion(key, known) or '; it takes ' + ', '.join(known)}")
+    if missing := [shape for shape in shapes if shape not in given]:
+        raise InputError(f"{name} needs {' and '.join(missing)}")
+    parameters = tuple(given)
+    return Form(
+        parameters,
+        lambda *values: from_scipy(family(**dict(zip(parameters, values, strict=True)))),
+        positive=("scale",),
+        sampled=() if name in _MONOTONE else shapes,
+        is_discrete=is_discrete(family),
+    )

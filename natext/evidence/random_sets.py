@@ -1,0 +1,90 @@
+"""Random sets (Dempster-Shafer structures)."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from natext.engine.focal.laws import FiniteLaw
+from natext.errors import InputError
+from natext.evidence.focal import Focal
+from natext.evidence.protocol import Piece, require_variable
+from natext.expressions.gambles import Variable
+from natext.expressions.intervals import Array
+
+
+def numbers_of(values: Any, what: str) -> Array:
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "bcUSMm" or (array.dtype.kind == "O" and any(isinstance(v, str | bool) for v in array.flat)):
+            raise TypeError
+        return np.array(array, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{what} must be numbers, in rows of equal length") from None
+
+
+def _refuse(is_bad: Array, noun: str, lo: Array, hi: Array, fault: str) -> None:
+    if is_bad.any():
+        row = int(is_bad.argmax())
+        shown = f"{lo[row]:.15g}" if lo is hi or lo[row] == hi[row] else f"[{lo[row]:.15g}, {hi[row]:.15g}]"
+        raise InputError(f"{noun} {row + 1}, {shown}, {fault}")
+
+
+def within_range(variable: Variable, lo: Array, hi: Array, noun: str) -> tuple[Array, Array]:
+    """Checked intervals, cut to the variable's range."""
+    if not (lo <= hi).all():
+        _refuse(np.isnan(lo) | np.isnan(hi), noun, lo, hi, "is not a number")
+        _refuse(lo > hi, noun, lo, hi, "is reversed: the low end comes first")
+    _refuse((lo == math.inf) | (hi == -math.inf), noun, lo, hi, "is infinite")
+    if variable.low == -math.inf and variable.high == math.inf:
+        return lo, hi
+    _refuse((hi < variable.low) | (lo > variable.high), noun, lo, hi, f"is outside the range of {variable.name}, [{variable.low:g}, {variable.high:g}]")
+    return (lo, hi) if lo is hi else (np.maximum(lo, variable.low), np.minimum(hi, variable.high))
+
+
+def weights_of(values: ArrayLike, count: int, noun: str) -> Array:
+    weights = numbers_of(values, f"the {noun} values")
+    if weights.shape != (count,):
+        raise InputError(f"there must be one {noun} for each of the {count} rows, but there are {weights.size}")
+    _refuse(~np.isfinite(weights), noun, weights, weights, "is not a finite number")
+    _refuse(weights < 0, noun, weights, weights, "is negative")
+    return weights
+
+
+def finite_law(variable: Variable, lo: Array, hi: Array, weights: Array, reason: str) -> FiniteLaw:
+    if not weights.all():
+        lo, hi, weights = lo[weights > 0], hi[weights > 0], weights[weights > 0]
+    is_precise = lo is hi or (lo[-1] == hi[-1] and np.array_equal(lo, hi))
+    return FiniteLaw(variable.name, lo, lo if is_precise else hi, weights, reason=reason)
+
+
+class RandomSet(Focal):
+    """Masses on closed intervals, each of which may lie anywhere within its interval.
+
+    Examples
+    --------
+    >>> X = Variable("X")
+    >>> load = RandomSet(X, [[1, 3], [2, 5]], [0.25, 0.75])
+    >>> round(load.belief(X <= 4), 9), round(load.plausibility(X <= 4), 9)
+    (0.25, 1.0)
+    """
+
+    def __init__(self, variable: Variable, intervals: ArrayLike, masses: ArrayLike) -> None:
+        self.variable = require_variable(variable, self)
+        table = numbers_of(intervals, "intervals")
+        if table.ndim != 2 or table.shape[1] != 2 or not len(table):
+            raise InputError("intervals must be a list of [low, high] pairs")
+        lo, hi = within_range(variable, table[:, 0], table[:, 1], "interval")
+        self.masses = weights_of(masses, len(table), "mass")
+        if abs((total := math.fsum(self.masses)) - 1) > 1e-9:
+            raise InputError(f"the masses must sum to 1, but sum to {total:.12g}")
+        self.intervals = np.stack([lo, hi], axis=1)
+
+    def __repr__(self) -> str:
+        return f"the random set of {self.variable.name}, with {len(self.masses)} focal sets"
+
+    def focal_sets(self) -> Piece:
+        return Piece(self.variable, "laws", finite_law(self.variable, self.intervals[:, 0], self.intervals[:, 1], self.masses, repr(self)))

@@ -1,0 +1,129 @@
+"""Prove that an expression only rises or only falls with a variable, by interval derivatives."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from natext.expressions import intervals as iv
+from natext.expressions.evaluate import integer_exponent, on_boxes
+from natext.expressions.intervals import Array, Interval
+from natext.expressions.nodes import COMPARISONS, LOGIC, Node, fold
+
+_MOST_BOXES = 1024
+_ONE = Interval(1.0, 1.0)
+
+# A value on each box, and the slopes [variable, box]. A jump counts as an infinite slope.
+Jet = tuple[Interval, Interval]
+
+
+def directions(root: Node, box: Mapping[str, Interval]) -> dict[str, int]:
+    """1 for each variable with which the expression is proved never to fall, and -1 for never to rise."""
+    names = sorted(root.variables)
+    return dict(_directions(root, tuple((name, float(box[name].lo), float(box[name].hi)) for name in names)))
+
+
+@functools.lru_cache(maxsize=256)
+def _directions(root: Node, sides: tuple[tuple[str, float, float], ...]) -> tuple[tuple[str, int], ...]:
+    names = [name for name, _, _ in sides]
+    lo, hi = (np.array([[side[end] for side in sides]]) for end in (1, 2))
+    rises, falls = np.zeros((2, len(names)), dtype=bool)
+    unsure = rises | falls
+    for _ in range(10 + len(names) if names else 0):
+        with np.errstate(all="ignore"):
+            slopes = _slopes(root, names, lo, hi)
+            up, down = ~(slopes.hi <= 0), ~(slopes.lo >= 0)
+            rises |= (up & ~down).any(axis=1)
+            falls |= (down & ~up).any(axis=1)
+            doubtful = up & down & ~(rises & falls)[:, None]
+            unsure, again = doubtful.any(axis=1), doubtful.any(axis=0)
+            if not again.any() or 2 * np.count_nonzero(again) > _MOST_BOXES:
+                break
+            lo, hi = lo[again], hi[again]
+            # Signs are what is in doubt, so cut at zero first, and otherwise where the ratio of the ends is largest.
+            spans_zero = (lo < 0) & (hi > 0)
+            ratio = np.fmin((hi - lo) / np.maximum(np.abs(lo), np.abs(hi)), 1.0)
+            axis, row = np.where(spans_zero, 2.0, np.where(hi > lo, ratio - 1e-3 * np.random.default_rng(len(lo)).random(lo.shape), -1)).argmax(axis=1), np.arange(len(lo))
+            upper_lo, lower_hi = lo.copy(), hi.copy()
+            upper_lo[row, axis] = lower_hi[row, axis] = np.where(spans_zero, 0.0, iv.middle(Interval(lo, hi), 1.0))[row, axis]
+            lo, hi = np.vstack([lo, upper_lo]), np.vstack([lower_hi, hi])
+    return tuple((name, -1 if falls[i] else 1) for i, name in enumerate(names) if not unsure[i] and not (rises[i] and falls[i]))
+
+
+def _slopes(root: Node, names: list[str], lo: Array, hi: Array) -> Interval:
+    def rule(node: Node, args: list[Jet]) -> Jet:
+        if node.op == "variable":
+            index = names.index(node.data)
+            unit = np.zeros(lo.T.shape)
+            unit[index] = 1.0
+            return Interval(lo[:, index], hi[:, index]), Interval(unit, unit)
+        values = [value for value, _ in args]
+        value = on_boxes(node, values)
+        total = Interval(np.zeros(lo.T.shape), np.zeros(lo.T.shape))
+        for (_, slopes), partial, arg in zip(args, _partials(node, values, value), node.args, strict=True):
+            if arg.variables:
+                total = iv.add(total, iv.mul(partial, slopes))
+        return value, total
+
+    return fold(root, rule)[1]
+
+
+def _unless_pole(divisor: Interval, slope: Interval) -> Interval:
+    pole = (divisor.lo < 0) & (divisor.hi > 0)
+    return Interval(np.where(pole, -math.inf, slope.lo), np.where(pole, math.inf, slope.hi))
+
+
+def _partials(node: Node, args: list[Interval], value: Interval) -> list[Interval]:
+    op = node.op
+    if op in COMPARISONS or op in LOGIC:
+        jump = np.where(value.lo < value.hi, math.inf, 0.0)
+        up = Interval(-jump if op in ("==", "!=") else np.zeros_like(jump), jump)
+        if op in LOGIC:
+            return [iv.neg(up) if op == "not" else up] * len(args)
+        return [iv.neg(up), up] if "<" in op else [up, iv.neg(up)]
+    if op == "call":
+        rising = Interval(0.0, math.inf)
+        declared = node.data.directions or [0] * len(args)
+        return [{1: rising, -1: iv.neg(rising), 0: iv.WHOLE_LINE}[direction] for direction in declared]
+    if op in ("min", "max"):
+        return [Interval(0.0, ((arg.lo <= value.hi) & (arg.hi >= value.lo)) * 1.0) for arg in args]
+    if not args:
+        return []
+    x, y = args[0], args[-1]
+    match op:
+        case "+":
+            return [_ONE, _ONE]
+        case "-" | "neg":
+            return [_ONE] * (op == "-") + [iv.neg(_ONE)]
+        case "*":
+            return [y, x]
+        case "/":
+            return [iv.reciprocal(y), _unless_pole(y, iv.neg(iv.mul(x, iv.integer_power(y, -2))))]
+        case "**":
+            whole = integer_exponent(node)
+            if whole is None:
+                return [iv.mul(y, iv.power(x, iv.sub(y, _ONE))), iv.mul(value, iv.log(x))]
+            slope = iv.mul(y, iv.integer_power(x, whole - 1))
+            return [_unless_pole(x, slope) if whole < 0 else slope, _ONE]
+        case "abs":
+            return [Interval(np.where(x.lo >= 0, 1.0, -1.0), np.where((x.hi <= 0) & (x.lo < 0), -1.0, 1.0))]
+        case "sqrt":
+            return [iv.reciprocal(iv.add(value, value))]
+        case "exp":
+            return [value]
+        case "log":
+            return [iv.reciprocal(Interval(np.maximum(x.lo, 0.0), x.hi))]
+        case "sin":
+            return [iv.cos(x)]
+        case "cos":
+            return [iv.neg(iv.sin(x))]
+        case "tan":
+            slope = iv.add(_ONE, iv.integer_power(value, 2))
+            return [Interval(np.where(np.isfinite(value.lo), slope.lo, -math.inf), slope.hi)]
+        case "atan":
+            return [iv.reciprocal(iv.add(_ONE, iv.integer_power(x, 2)))]
+        case _:  # tanh
+            return [iv.sub(_ONE, iv.minimum(iv.integer_power(value, 2), _ONE))]
