@@ -9,7 +9,7 @@ from natext.evidence.random_sets import RandomSet
 from natext.evidence.shapes import Density, Symmetric, Unimodal
 from natext.expressions.black_box import Function
 from natext.expressions.functions import at_least, atan, cos, exp, log, maximum, minimum, sin, sqrt, tan, tanh
-from natext.expressions.gambles import Event, Expression, Variable
+from natext.expressions.gambles import Event, EventVariable, Expression, Variable
 from natext.expressions.previsions import E, P, Statement
 from natext.files.problems import load
 from natext.model import Model

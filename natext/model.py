@@ -9,22 +9,29 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from natext.backends import Backend, get_backend, write_mps
-from natext.engine.problem import Method, Problem
+from natext.engine.methods import choose
+from natext.engine.problem import Method, Modes, Problem
 from natext.engine.program import Infeasible
-from natext.engine.run import Run, Tolerance
-from natext.engine.solve import Outcome, choose, solve
+from natext.engine.run import Run, Sampling, Tolerance
+from natext.engine.solve import Outcome, solve
 from natext.errors import ContradictionError, ConvergenceWarning, InputError, SolverError, suggestion
 from natext.evidence.protocol import Piece, unfold
-from natext.expressions.gambles import Event, Variable, merge_variables
+from natext.expressions.gambles import Event, EventVariable, Variable, as_flag, merge_variables
+from natext.expressions.numbers import exact
 from natext.expressions.parse import parse_query, parse_statements
 from natext.expressions.previsions import Prevision, Statement
 from natext.result import Result
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from natext.structures.systems import System
+
 DEPENDENCE = ("unknown", "independent", "irrelevant", "random-set")
-METHODS = ("auto", "lp", "grid")
+METHODS = ("auto", "lp", "grid", "sampling", "mean-value")
 
 
 def one_of(value: object, choices: tuple[str, ...], what: str) -> str:
@@ -53,6 +60,10 @@ class Model:
     query : optional
         The question that `bounds` answers by default.
     title : str, optional
+    system : System, optional
+        Failure modes to bound one by one, and then to combine under a dependence of their own.
+    target : float, optional
+        The greatest acceptable value of the query, a probability of failure. The result then has a verdict.
 
     Examples
     --------
@@ -67,25 +78,38 @@ class Model:
         evidence: Iterable[Any] = (),
         dependence: str = "unknown",
         *,
-        variables: Iterable[Variable] = (),
+        variables: Iterable[Variable | EventVariable] = (),
         query: Prevision | str | None = None,
         title: str = "",
+        system: System | None = None,
+        target: float | None = None,
     ) -> None:
+        if target is not None and not 0 <= exact(target, "target") <= 1:
+            raise InputError(f"target is a required probability of failure, so it must be in [0, 1], not {target}")
+        self.system, self.target = system, None if target is None else float(target)
         self.dependence = one_of(dependence, DEPENDENCE, "dependence")
         self.title = title
-        self.evidence = tuple(evidence) if isinstance(evidence, Iterable) and not isinstance(evidence, str) else (evidence,)
-        declared = list(variables)
+        self.evidence = (
+            tuple(evidence) if isinstance(evidence, Iterable) and not isinstance(evidence, str) else (evidence,)
+        )
+        declared = [variable._variable if isinstance(variable, EventVariable) else variable for variable in variables]
         if not all(isinstance(variable, Variable) for variable in declared):
             raise InputError("variables must be a list of Variable objects")
         parts = [part for item in self.evidence for part in unfold(item)]
         self._pieces = [part for part in parts if isinstance(part, Piece)]
-        used = merge_variables(part.gamble._variables for part in parts if isinstance(part, Statement))
-        others = sorted([*used.values(), *(piece.variable for piece in self._pieces)], key=lambda variable: variable._order)
+        used = merge_variables(part._variables for part in parts if isinstance(part, Statement))
+        others = sorted(
+            [*used.values(), *(piece.variable for piece in self._pieces)], key=lambda variable: variable._order
+        )
         self.variables = merge_variables({variable.name: variable} for variable in [*declared, *others])
         self._is_ordered = bool(declared)
-        self._names: dict[str, Any] = dict(self.variables)
-        stated = (parse_statements(part, self._names) if isinstance(part, str) else [part] for part in parts if not isinstance(part, Piece))
-        self._statements = tuple(statement for group in stated for statement in group)
+        self._names: dict[str, Any] = {name: as_flag(v) if v._is_flag else v for name, v in self.variables.items()}
+        stated = (
+            parse_statements(part, self._names) if isinstance(part, str) else [part]
+            for part in parts
+            if not isinstance(part, Piece)
+        )
+        self.statements = tuple(statement for group in stated for statement in group)
         self.query = None if query is None else self._question(query)
 
     def __repr__(self) -> str:
@@ -100,25 +124,63 @@ class Model:
         return question
 
     def _problem(self, query: Prevision) -> tuple[Problem, dict[str, Variable]]:
-        variables = merge_variables([self.variables, query.gamble._variables])
+        modes = self.system.modes if self.system else {}
+        variables = merge_variables(
+            [
+                self.variables,
+                *(part._variables for part in (query.gamble, query.given, *modes.values()) if part is not None),
+            ]
+        )
         if not self._is_ordered:
             variables = dict(sorted(variables.items(), key=lambda item: item[1]._order))
-        kinds: dict[str, Any] = {kind: tuple(p.content for p in self._pieces if p.kind == kind) for kind in ("laws", "shapes", "families")}
-        problem = Problem(query.gamble._node, {name: v._range for name, v in variables.items()}, self._statements, self.dependence, **kinds)
-        for statement in self._statements:
-            if self.dependence == "irrelevant" and len(statement.gamble._node.variables) > 1:
-                raise InputError(f"{statement} involves several variables, so the iterated bound of 'irrelevant' is undefined; use 'independent' or 'unknown'")
+        kinds: dict[str, Any] = {
+            kind: tuple(p.content for p in self._pieces if p.kind == kind) for kind in ("laws", "shapes", "families")
+        }
+        problem = Problem(
+            query.gamble._node,
+            {name: variable._range for name, variable in variables.items()},
+            tuple(side for s in self.statements if s.belief in (None, (1, 1)) for side in s._unconditional()),
+            self.dependence,
+            given=None if query.given is None else query.given._node,
+            judgements=tuple(s for s in self.statements if s.belief not in (None, (1, 1))),
+            system=Modes({name: event._node for name, event in modes.items()}, self.system.dependence)
+            if self.system
+            else None,
+            flags=frozenset(name for name, variable in variables.items() if variable._is_flag),
+            **kinds,
+        )
+        for statement in self.statements:
+            if self.dependence == "irrelevant" and len(statement._variables) > 1:
+                raise InputError(
+                    f"{statement} involves several variables, so the iterated bound of 'irrelevant' is undefined; use 'independent' or 'unknown'"
+                )
         problem.require_defined()
         return problem, variables
 
-    def export(self, path: str | os.PathLike[str], query: Prevision | str | None = None, *, bound: str = "lower", points: int | None = None) -> None:
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        query: Prevision | str | None = None,
+        *,
+        bound: str = "lower",
+        points: int | None = None,
+    ) -> None:
         """Write the LP of ``method="grid"`` as MPS. It is minimised, so for the upper bound the cost is negated."""
         from natext.engine.grid import DEFAULT_POINTS, grid_program
 
         question, sign = self._question(query), 1 if one_of(bound, ("lower", "upper"), "bound") == "lower" else -1
-        program, labels, unit = grid_program(self._problem(question)[0], DEFAULT_POINTS if points is None else points, sign)
-        comments = [f"The {bound} bound of {question} is about {sign * unit!r} times the optimum.", "Columns are the masses at the grid's points, the last variable running fastest."]
-        write_mps(program, path, comments=comments + [f"r{row}: {label}" for row, label in enumerate(labels) if label != labels[row - 1]])
+        program, labels, unit = grid_program(
+            self._problem(question)[0], DEFAULT_POINTS if points is None else points, sign
+        )
+        comments = [
+            f"The {bound} bound of {question} is about {sign * unit!r} times the optimum.",
+            "Columns are the masses at the grid's points, the last variable running fastest.",
+        ]
+        write_mps(
+            program,
+            path,
+            comments=comments + [f"r{row}: {label}" for row, label in enumerate(labels) if label != labels[row - 1]],
+        )
 
     def bounds(
         self,
@@ -129,6 +191,9 @@ class Model:
         backend: str | Backend = "highs",
         method: str = "auto",
         points: int | None = None,
+        confidence: float = 0.999,
+        seed: int = 0,
+        executor: Executor | None = None,
         progress: Callable[[Result], None] | None = None,
     ) -> Result:
         """The least and greatest value of the query over all distributions that fit the evidence.
@@ -141,10 +206,16 @@ class Model:
         time_limit : float
             Seconds. At the limit, or on Ctrl-C, the safe bracket so far is returned with a ConvergenceWarning.
         backend : str or Backend
-        method : {"auto", "lp", "grid"}
+        method : {"auto", "lp", "grid", "sampling", "mean-value"}
             "lp" goes through the backend even where a sweep is exact. "grid" is the plain discretised LP, an estimate.
+            "sampling" is interval Monte Carlo, and "mean-value" the first-order estimate.
         points : int, default 101
             The grid's points for each variable.
+        confidence : float, default 0.999
+        seed : int, default 0
+            These two apply where the answer needs sampling. The default rtol is then 1e-2.
+        executor : concurrent.futures.Executor, optional
+            Runs second-order subproblems and batches of samples. The answer is the same as without it.
         progress : callable, optional
             Called with the result so far as the search goes on.
 
@@ -159,12 +230,22 @@ class Model:
         tolerance = Tolerance(1e-4 if rtol is None else _positive(rtol, "rtol"), isinstance(question.gamble, Event))
         if not math.isfinite(tolerance.rtol):
             raise InputError("rtol must be finite")
-        run = Run(get_backend(backend), _chooser(method, points), started + _positive(time_limit, "the time limit"))
+        if not _positive(confidence, "confidence") < 1:
+            raise InputError(f"confidence must be below 1, not {confidence}")
+        if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or seed < 0:
+            raise InputError(f"seed must be a whole number that is not negative, not {seed!r}")
+        if self.target is not None and not tolerance.is_probability:
+            raise InputError(f"a target is a probability of failure, but the question is {question}")
+        sampling = Sampling(float(confidence), int(seed), Sampling.rtol if rtol is None else tolerance.rtol)
+        deadline = started + _positive(time_limit, "the time limit")
+        run = Run(get_backend(backend), _chooser(method, points), deadline, sampling=sampling, executor=executor)
         problem, variables = self._problem(question)
         guessed = [function.name for function in problem.functions if not function.is_certified]
         run.effort.is_estimate = bool(guessed) or any(piece.is_estimate for piece in self._pieces)
         run.effort.notes += [note for piece in self._pieces for note in piece.notes]
-        run.effort.notes += [f"{name} has no enclosure, Lipschitz constant or monotonicity, so it was only sampled" for name in guessed]
+        run.effort.notes += [
+            f"{name} has no enclosure, Lipschitz constant or monotonicity, so it was only sampled" for name in guessed
+        ]
 
         def result(outcome: Outcome) -> Result:
             details: dict[str, Any] = {
@@ -180,6 +261,7 @@ class Model:
                 seconds=time.monotonic() - started,
                 dependence=self.dependence,
                 title=self.title,
+                target=self.target,
                 details={key: value for key, value in details.items() if value},
             )
 
@@ -187,15 +269,23 @@ class Model:
             outcome = solve(problem, run, tolerance, progress and (lambda outcome: progress(result(outcome))))
         except Infeasible as error:
             if run.effort.is_estimate:
-                raise SolverError("no distribution was found to fit, but with evidence that is only sampled that is no proof") from None
+                raise SolverError(
+                    "no distribution was found to fit, but with evidence that is only sampled that is no proof"
+                ) from None
             listed = "".join(f"\n  {reason}" for reason in error.reasons)
-            raise ContradictionError(f"the evidence contradicts itself; no distribution on the ranges satisfies:{listed}") from None
+            raise ContradictionError(
+                f"the evidence contradicts itself; no distribution on the ranges satisfies:{listed}"
+            ) from None
         final = result(outcome)
-        if not final.converged and (method != "grid" or outcome.stopped):
+        if not final.converged and (method not in ("grid", "mean-value") or outcome.stopped):
             cause = outcome.stopped or "refining stopped helping"
-            if final.lower_attained is None and final.upper_attained is None and method != "grid":
+            if final.lower_attained is None and final.upper_attained is None and not run.effort.is_estimate:
                 cause += ", and no distribution that fits the evidence was found"
-            claim = "the estimate has not converged" if run.effort.is_estimate else "the bounds are safe but may not be sharp"
+            claim = (
+                "the estimate has not converged"
+                if run.effort.is_estimate
+                else "the bounds are safe but may not be sharp"
+            )
             warnings.warn(f"{claim}: {cause}", ConvergenceWarning, stacklevel=2)
         return final
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -20,7 +20,7 @@ from natext.expressions.evaluate import evaluate_exactly
 from natext.expressions.gambles import Expression, Operand, Variable, as_expression, wrap
 from natext.expressions.intervals import Array
 from natext.expressions.normal_form import to_node
-from natext.expressions.numbers import nearest
+from natext.expressions.numbers import exact, nearest
 from natext.expressions.previsions import Prevision
 from natext.report.text import result_text, witness_text
 
@@ -45,12 +45,12 @@ class Witness:
         Empty if the atoms are the distribution. For a continuous one, what they stand for.
     """
 
-    def __init__(self, factors: tuple[Factor, ...]) -> None:
-        self._factors = factors
+    def __init__(self, factors: tuple[Factor, ...], flags: Collection[str] = ()) -> None:
+        self._factors, self._flags = factors, flags
 
     @property
     def factors(self) -> tuple[Witness, ...]:
-        return tuple(Witness((factor,)) for factor in self._factors)
+        return tuple(Witness((factor,), self._flags) for factor in self._factors)
 
     @property
     def note(self) -> str:
@@ -67,7 +67,7 @@ class Witness:
             atoms = {name: np.repeat(values, len(own_weights)) for name, values in atoms.items()}
             atoms |= {name: np.tile(values, len(weights)) for name, values in own_atoms.items()}
             weights = np.outer(weights, own_weights).ravel()
-        return atoms, weights
+        return {name: (x >= 0.5) * 1.0 if name in self._flags else x for name, x in atoms.items()}, weights
 
     @property
     def atoms(self) -> dict[str, Array]:
@@ -79,6 +79,9 @@ class Witness:
 
     def expectation(self, gamble: Prevision | Operand) -> float:
         """The value of ``E(...)``, ``P(...)`` or an expression's mean under the witness, evaluated afresh."""
+        if isinstance(gamble, Prevision) and gamble.given is not None:
+            share = self.expectation(gamble.given)
+            return self.expectation(gamble.gamble * gamble.given) / share if share else math.nan
         expression = gamble.gamble if isinstance(gamble, Prevision) else as_expression(gamble)
         rounded = math.fsum(self.weights * expression(**self.atoms))
         measures = [factor for factor in self._factors if isinstance(factor, Measure)]
@@ -128,7 +131,10 @@ class Certificate:
 
     @functools.cached_property
     def terms(self) -> tuple[Term, ...]:
-        return tuple(Term(weight, self._expression(row), row.reason, row.equality) for row, weight in self._proof.premises().items())
+        return tuple(
+            Term(weight, self._expression(row), row.reason, row.equality)
+            for row, weight in self._proof.premises().items()
+        )
 
     @property
     def parts(self) -> tuple[Certificate, ...]:
@@ -144,11 +150,15 @@ class Certificate:
         """The bound plus the multiples of the terms (less them, for an upper bound), if the proof has that form."""
         if not (self._proof.is_pointwise and math.isfinite(self.bound)):
             return None
-        return sum((self._sign * term.multiplier * term.gamble for term in self.terms), as_expression(Fraction(self.bound)))
+        return sum(
+            (self._sign * term.multiplier * term.gamble for term in self.terms), as_expression(Fraction(self.bound))
+        )
 
     def __repr__(self) -> str:
         lines = [f"{'Lower' if self._sign > 0 else 'Upper'} bound {self.bound!r}: {self.argument}"]
-        lines += [f"  {term!r}" for term in self.terms[:12]] + [f"  and {len(self.terms) - 12} more terms"] * (len(self.terms) > 12)
+        lines += [f"  {term!r}" for term in self.terms[:12]] + [f"  and {len(self.terms) - 12} more terms"] * (
+            len(self.terms) > 12
+        )
         return "\n".join(lines + [f"  in {len(self._proof.parts)} parts"] * bool(self._proof.parts))
 
 
@@ -173,6 +183,10 @@ class Result:
     dependence: str
     title: str = ""
     notes: tuple[str, ...] = ()
+    confidence: float | None = None
+    target: float | None = None
+    second_order: Any = None
+    system: Any = None
     lower_witness: Witness | None = None
     upper_witness: Witness | None = None
     lower_certificate: Certificate | None = None
@@ -182,40 +196,67 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict)
 
     @staticmethod
-    def _of(outcome: Outcome, run: Run, tolerance: Tolerance, variables: Mapping[str, Variable], **fields: Any) -> Result:
+    def _of(
+        outcome: Outcome, run: Run, tolerance: Tolerance, variables: Mapping[str, Variable], **fields: Any
+    ) -> Result:
         effort = run.effort
+        if effort.is_statistical:
+            tolerance = replace(tolerance, rtol=run.sampling.rtol)
+            fields["details"] |= {"seed": run.sampling.seed, "samples": effort.samples}
         for side, sign in (("lower", 1), ("upper", -1)):
             bracket = outcome.brackets[sign]
             fields[side] = float(sign * bracket.outer) + 0.0
             fields[f"{side}_attained"] = None if bracket.inner is None else float(sign * bracket.inner) + 0.0
-            fields[f"{side}_witness"] = None if bracket.inner is None else Witness(bracket.witness)
-            if bracket.proof and not effort.is_estimate:
+            fields[f"{side}_witness"] = (
+                None
+                if bracket.inner is None
+                else Witness(bracket.witness, [name for name, v in variables.items() if v._is_flag])
+            )
+            if bracket.proof and not (effort.is_estimate or effort.is_statistical):
                 fields[f"{side}_certificate"] = Certificate(bracket.proof, sign, variables)
         notes = effort.notes + ["statements with rounded numbers were given room for their rounding"] * outcome.lenient
         return Result(
-            guarantee="estimate" if effort.is_estimate else "certified",
+            guarantee="estimate" if effort.is_estimate else "statistical" if effort.is_statistical else "certified",
+            confidence=run.sampling.confidence if effort.is_statistical and not effort.is_estimate else None,
             converged=all(is_closed(bracket, tolerance) for bracket in outcome.brackets.values()),
             method=outcome.method,
             backend=run.backend.name,
             notes=tuple(dict.fromkeys(notes)),
             lp_solves=effort.lp_solves,
             iterations=effort.iterations,
+            **effort.sections,
             **fields,
         )
+
+    @property
+    def verdict(self) -> Literal["met", "not met", "undecided"] | None:
+        """Whether the probability is within the target for every distribution that fits, for none, or neither is shown."""
+        if self.target is None:
+            return None
+        return "met" if self.upper <= self.target else "not met" if self.lower > self.target else "undecided"
+
+    def point(self, caution: float) -> float:
+        """The single value ``caution * lower + (1 - caution) * upper``, for a decision that needs one."""
+        if not 0 <= exact(caution, "caution") <= 1:
+            raise InputError(f"caution must be in [0, 1], not {caution}")
+        return sum(share * end for share, end in ((caution, self.lower), (1 - caution, self.upper)) if share)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``natext solve --json`` prints."""
         keys = ["query", "lower", "lower_attained", "upper", "upper_attained", "guarantee", "converged", "method"]
         keys += ["backend", "seconds", "dependence", "title", "notes"]
-        return _plain({"format": FORMAT, **{key: getattr(self, key) for key in keys}, **self.details})
+        keys += [key for key in ("confidence", "target", "verdict") if getattr(self, key) is not None]
+        sections = {key: section.to_dict() for key in ("second_order", "system") if (section := getattr(self, key))}
+        return plain({"format": FORMAT, **{key: getattr(self, key) for key in keys}, **self.details, **sections})
 
     def __repr__(self) -> str:
         return result_text(self)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """The value with infinities as text, which JSON has no number for."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return str(value) if isinstance(value, float) and math.isinf(value) else value
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -27,11 +27,23 @@ points = click.option("--points", type=int, metavar="N", help="Grid points for e
 def search_options(command: Command) -> Command:
     """The keyword arguments of Model.bounds."""
     options = [
-        click.option("--rtol", type=float, metavar="R", help="Relative width at which a bracket has converged.  [default: 1e-4]"),
-        click.option("--time-limit", type=float, default=30.0, show_default=True, metavar="S", help="Seconds for one answer."),
-        click.option("--backend", default="highs", show_default=True, metavar="NAME", help="LP solver; see `natext backends`."),
-        click.option("--method", default="auto", show_default=True, metavar="NAME", help=f"One of {', '.join(METHODS)}."),
+        click.option(
+            "--rtol", type=float, metavar="R", help="Relative width at which a bracket has converged.  [default: 1e-4]"
+        ),
+        click.option(
+            "--time-limit", type=float, default=30.0, show_default=True, metavar="S", help="Seconds for one answer."
+        ),
+        click.option(
+            "--backend", default="highs", show_default=True, metavar="NAME", help="LP solver; see `natext backends`."
+        ),
+        click.option(
+            "--method", default="auto", show_default=True, metavar="NAME", help=f"One of {', '.join(METHODS)}."
+        ),
         points,
+        click.option(
+            "--confidence", type=float, default=0.999, show_default=True, metavar="C", help="Of a statistical answer."
+        ),
+        click.option("--seed", type=int, default=0, show_default=True, metavar="N", help="Of a statistical answer."),
     ]
     for option in reversed(options):
         command = option(command)

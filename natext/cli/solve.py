@@ -11,6 +11,7 @@ import click
 from natext.cli import options
 from natext.files.problems import load
 from natext.files.reading import at
+from natext.result import plain
 
 
 @click.command("solve")
@@ -19,7 +20,13 @@ from natext.files.reading import at
 @options.search_options
 @click.option("--witness", is_flag=True, help="Also print the distributions that attain the bounds.")
 @click.option("--certificate", is_flag=True, help="Also print the proofs of the bounds.")
-def command(file: Path, as_json: bool, witness: bool, certificate: bool, **search: Any) -> None:
+@click.option("--table", is_flag=True, help="Also print the second-order table of patterns.")
+@click.option(
+    "--caution", type=click.FloatRange(0, 1), metavar="ETA", help="Also give eta * lower + (1 - eta) * upper."
+)
+def command(
+    file: Path, as_json: bool, witness: bool, certificate: bool, table: bool, caution: float | None, **search: Any
+) -> None:
     """Bound the query of a problem file.
 
     At the time limit, or on Ctrl-C, the safe bounds so far are printed.
@@ -31,9 +38,15 @@ def command(file: Path, as_json: bool, witness: bool, certificate: bool, **searc
     for warning in caught:
         warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     if as_json:
-        options.echo_json(result.to_dict())
+        options.echo_json(
+            result.to_dict() | ({} if caution is None else {"caution": caution, "point": plain(result.point(caution))})
+        )
         return
     click.echo(result)
+    if caution is not None:
+        click.echo(f"with caution {caution:g}: {result.point(caution):.6g}")
+    if table and result.second_order:
+        click.echo(f"\n{result.second_order}")
     for side in ("lower", "upper"):
         if witness and (found := getattr(result, f"{side}_witness")):
             click.echo(f"\nWitness of the {side} bound\n{found}")

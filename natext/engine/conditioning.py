@@ -52,7 +52,9 @@ def condition(objective: Poly, rows: Sequence[Row], ranges: Mapping[str, Range])
 
 def _combined(base: Row, sign: int, share: Fraction, other: Row) -> Row:
     poly = Poly.combination([(sign, base.poly), (share, other.poly)])
-    return replace(base, poly=poly, origin=((Fraction(sign), base), (share, other)), sources=base.sources + other.sources)
+    return replace(
+        base, poly=poly, origin=((Fraction(sign), base), (share, other)), sources=base.sources + other.sources
+    )
 
 
 def _of_degree(rows: Sequence[Row], degree: int) -> list[Row]:
@@ -102,7 +104,9 @@ def _support(row: Row, name: str, lo: Extended, hi: Extended) -> Range:
     return lo, hi
 
 
-def _centre_and_scale(rows: Sequence[Row], objective: Poly, name: str, lo: Extended, hi: Extended) -> tuple[Fraction, float]:
+def _centre_and_scale(
+    rows: Sequence[Row], objective: Poly, name: str, lo: Extended, hi: Extended
+) -> tuple[Fraction, float]:
     def inside(value: Fraction) -> Fraction:
         return Fraction(min(max(value, lo), hi))
 

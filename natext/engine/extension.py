@@ -143,7 +143,9 @@ class Extension:
 
     def _prove(self, weights: Weights, level: float, tolerance: float) -> Bracket:
         rows = self.program.rows
-        if not np.isfinite(weights.astype(float)).all() or any(w > 0 and not r.equality for w, r in zip(weights[1:], rows, strict=True)):
+        if not np.isfinite(weights.astype(float)).all() or any(
+            w > 0 and not r.equality for w, r in zip(weights[1:], rows, strict=True)
+        ):
             return Bracket()
         bound, batch = self.pricer.price(weights, level, tolerance, self.run)
         if batch.tags:
@@ -151,7 +153,9 @@ class Extension:
         if not bound > -math.inf:
             return Bracket()
         multipliers = tuple((-Fraction(weights[i + 1]), rows[i]) for i in np.flatnonzero(weights[1:]))
-        return Bracket(float(bound), proof=Proof(float(bound), MULTIPLIERS, multipliers, self.program.axes, is_pointwise=True))
+        return Bracket(
+            float(bound), proof=Proof(float(bound), MULTIPLIERS, multipliers, self.program.axes, is_pointwise=True)
+        )
 
     def _repairs(self, sign: int, mixture: Mixture, allowed: float) -> Iterator[Bracket]:
         """On an infinite range, or at a tie, only the exact multipliers work. They are usually simple fractions."""
@@ -176,7 +180,9 @@ class Extension:
             return Bracket()
         value, measure = found
         is_endless = target == -math.inf and weigher.diverges(value, measure, self.pool.typical_cost)
-        return Bracket(inner=-math.inf if is_endless else round_up(value), witness=(measure.shifted(self.program.centres),))
+        return Bracket(
+            inner=-math.inf if is_endless else round_up(value), witness=(measure.shifted(self.program.centres),)
+        )
 
     def _finish(self, sign: int, best: Bracket, mixture: Mixture, allowed: float, weigher: Weigher | None) -> Bracket:
         for repaired in self._repairs(sign, mixture, allowed):

@@ -38,8 +38,17 @@ def _line(problem: Problem, axis: Axis, points: int) -> Array:
     if problem.laws_on(axis.name):
         knots = first_knots(problem, axis.name, 12)
         pad = (knots[-1] - knots[0]) / 20
-        own = [end for law in problem.laws_on(axis.name) if isinstance(law, FiniteLaw) and len(law.lo) <= points for end in (*law.lo, *law.hi)]
-        even = np.linspace(float(max(knots[0] - pad, problem.ranges[axis.name][0])), float(min(knots[-1] + pad, problem.ranges[axis.name][1])), points)
+        own = [
+            end
+            for law in problem.laws_on(axis.name)
+            if isinstance(law, FiniteLaw) and len(law.lo) <= points
+            for end in (*law.lo, *law.hi)
+        ]
+        even = np.linspace(
+            float(max(knots[0] - pad, problem.ranges[axis.name][0])),
+            float(min(knots[-1] + pad, problem.ranges[axis.name][1])),
+            points,
+        )
         return np.unique([*even, *filter(math.isfinite, own)])
     return np.unique(np.linspace(*ends, points))
 
@@ -51,12 +60,18 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
     irrelevance, at every value of the later ones.
     """
     names = list(problem.ranges)
+    if problem.judgements or problem.system or problem.given:
+        raise InputError("there is no grid LP for beliefs, a system of modes or a conditional question")
     if problem.families or (problem.dependence == "random-set" and len(names) > 1):
-        raise InputError("there is no grid LP for 'random-set', a parametric family, or an sd whose mean is an interval")
+        raise InputError(
+            "there is no grid LP for 'random-set', a parametric family, or an sd whose mean is an interval"
+        )
     if isinstance(points, bool) or not isinstance(points, int) or points < 2:
         raise InputError(f"a grid needs a whole number of points, at least 2, not {points!r}")
     if points ** len(names) * (2 * len(problem.rows) + 1) > MAX_ENTRIES:
-        raise InputError(f"{points} points for each of {len(names)} variables pass the limit of {MAX_ENTRIES} LP entries")
+        raise InputError(
+            f"{points} points for each of {len(names)} variables pass the limit of {MAX_ENTRIES} LP entries"
+        )
     lines = [_line(problem, axis, points) for axis in problem.program.axes]
     if problem.laws or problem.shapes:
         knots = {name: [exact(x) for x in line] for name, line in zip(names, lines, strict=True)}
@@ -96,7 +111,14 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
     largest = float(np.abs(costs).max())
     unit = 1.0 if largest == 0 or 1e-3 < largest < 1e6 else 2.0 ** round(math.log2(largest))
     start = np.concatenate([[0], np.cumsum(np.count_nonzero(value, axis=1))]).astype(np.int32)
-    columns = Columns(costs / unit, np.zeros(count), np.full(count, math.inf), start, index[value != 0].astype(np.int32), value[value != 0])
+    columns = Columns(
+        costs / unit,
+        np.zeros(count),
+        np.full(count, math.inf),
+        start,
+        index[value != 0].astype(np.int32),
+        value[value != 0],
+    )
     lower = np.eye(1, len(equalities))[0]
     return LinearProgram(lower, np.where(equalities, lower, math.inf), columns), labels, unit
 
@@ -113,7 +135,11 @@ class Grid:
         if solution.status is Status.TIME_LIMIT:
             raise OutOfTime
         if solution.status is Status.INFEASIBLE:
-            raise SolverError("no distribution on this grid fits the evidence, which proves nothing; try more points or another method")
+            raise SolverError(
+                "no distribution on this grid fits the evidence, which proves nothing; try more points or another method"
+            )
         if solution.status is not Status.OPTIMAL:
-            raise SolverError(f"the {self.run.backend.name} backend failed on the grid: {solution.message or solution.status.value}")
+            raise SolverError(
+                f"the {self.run.backend.name} backend failed on the grid: {solution.message or solution.status.value}"
+            )
         yield Bracket(solution.objective * unit)

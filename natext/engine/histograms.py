@@ -24,7 +24,11 @@ from natext.expressions.polynomials import all_atoms
 def histogram_witness(problem: Problem, knots: Mapping[str, list[Fraction]], sign: int, run: Run) -> Bracket:
     """The best histogram for a problem in one variable whose gambles jump only at knots."""
     polys = [problem.objective, *(row.poly for row in problem.rows)]
-    if problem.laws or len(problem.ranges) > 1 or any(a.is_step and not a.is_switch and not threshold(a) for a in all_atoms(polys)):
+    if (
+        problem.laws
+        or len(problem.ranges) > 1
+        or any(a.is_step and not a.is_switch and not threshold(a) for a in all_atoms(polys))
+    ):
         return Bracket()
     ((name, own),) = knots.items()
     basis = Basis(name, own, problem.ranges[name], sloped=False)
@@ -33,7 +37,9 @@ def histogram_witness(problem: Problem, knots: Mapping[str, list[Fraction]], sig
     cells = np.array([*itertools.pairwise(own), *((point, point) for point in points)], dtype=float).reshape(-1, 2)
     places, shares = np.polynomial.legendre.leggauss(12)
     x = cells[:, :1] + np.diff(cells) * (places + 1) / 2
-    costs, *values = (evaluate(node, {name: x}) @ shares / 2 for node in (problem.query, *(to_node(row.poly, {}) for row in rows)))
+    costs, *values = (
+        evaluate(node, {name: x}) @ shares / 2 for node in (problem.query, *(to_node(row.poly, {}) for row in rows))
+    )
     matrix = np.array([np.ones(len(cells)), *values])
     if not len(cells) or not (np.isfinite(matrix).all() and np.isfinite(costs).all()):
         return Bracket()

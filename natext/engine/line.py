@@ -44,7 +44,11 @@ class Cell:
 
     def sample(self, scale: float = 1.0) -> Fraction:
         if isinstance(self.lo, Fraction):
-            return (self.lo + self.hi) / 2 if isinstance(self.hi, Fraction) else self.lo + max(abs(self.lo), Fraction(scale))
+            return (
+                (self.lo + self.hi) / 2
+                if isinstance(self.hi, Fraction)
+                else self.lo + max(abs(self.lo), Fraction(scale))
+            )
         return self.hi - max(abs(self.hi), Fraction(scale)) if isinstance(self.hi, Fraction) else Fraction(0)
 
 

@@ -15,7 +15,7 @@ class Linear:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return problem.dependence == "unknown" or len(problem.ranges) <= 1
+        return problem.dependence == "unknown" or len(problem.ranges) <= 1 or not problem.rows
 
     def __init__(self, problem: Problem, run: Run) -> None:
         require_strict_rows(problem.program, run)

@@ -94,7 +94,9 @@ class Pool:
         matrix = np.hstack([rows, -rows[:, self.is_equality], np.eye(len(chosen), len(far))])
         signed = count + np.count_nonzero(self.is_equality)
         costs, upper = np.repeat([[1e-3, -1.0], [100.0, 0.01]], [signed, len(far)], axis=1)
-        program = LinearProgram(np.full(len(chosen), -math.inf), 1 / self.sizes[chosen], Columns.from_dense(costs, matrix, 0, upper))
+        program = LinearProgram(
+            np.full(len(chosen), -math.inf), 1 / self.sizes[chosen], Columns.from_dense(costs, matrix, 0, upper)
+        )
         solution = run.solve(open_session(run.backend, program))
         if not _is_usable(solution, len(costs), len(chosen)):
             return np.zeros(count)
@@ -128,7 +130,9 @@ def optimum(run: Run, session: Session, columns: int, rows: int) -> Solution:
         return solution
     if run.expired:
         raise OutOfTime
-    detail = solution.message or ("a malformed solution" if solution.status is Status.OPTIMAL else solution.status.value)
+    detail = solution.message or (
+        "a malformed solution" if solution.status is Status.OPTIMAL else solution.status.value
+    )
     raise SolverError(f"the {run.backend.name} backend failed on a program that has a solution: {detail}")
 
 
@@ -183,7 +187,9 @@ class Master:
         lower = np.concatenate([[1.0], np.where(self._is_implied, -math.inf, 0.0)])
         upper = np.concatenate([[1.0], np.where(self.pool.is_equality & ~self._is_implied, 0.0, math.inf)])
         slacks = Columns.from_dense(np.full(self._slacks.shape[1], self.penalty), self._slacks)
-        return open_session(self.run.backend, LinearProgram(lower, upper, slacks.followed_by(self._columns(self._active))))
+        return open_session(
+            self.run.backend, LinearProgram(lower, upper, slacks.followed_by(self._columns(self._active)))
+        )
 
     def _solve_once(self, retries: int = 2) -> Solution:
         self._session = self._session or self._open()
@@ -206,7 +212,10 @@ class Master:
                 break
             result = self._last = self._mixture(self._solve_once())
             missed = np.abs(result.weights @ self.pool.rows[result.atoms])[self._is_implied]
-            if missed.max(initial=0) > 1e-6 + 1e3 * result.shortfall and (self.pool.implied_equalities() != self._is_implied).any():
+            if (
+                missed.max(initial=0) > 1e-6 + 1e3 * result.shortfall
+                and (self.pool.implied_equalities() != self._is_implied).any()
+            ):
                 self._session = None
             if self.run.expired:
                 break

@@ -30,7 +30,10 @@ def _operands(node: Node) -> tuple[str, list[Node]]:
     while waiting:
         part, sign = waiting.pop()
         if part.op in (("*",) if op == "*" else ("+", "-", "neg")) and len(found) + len(waiting) < 10_000:
-            waiting += [(arg, -sign if part.op in ("-", "neg") and i == len(part.args) - 1 else sign) for i, arg in enumerate(part.args)]
+            waiting += [
+                (arg, -sign if part.op in ("-", "neg") and i == len(part.args) - 1 else sign)
+                for i, arg in enumerate(part.args)
+            ]
         else:
             found.append(part if sign > 0 else Node("neg", (part,)))
     return op, found[::-1]
@@ -44,7 +47,11 @@ def _split(problem: Problem) -> tuple[str, list[tuple[frozenset[str], Node]]]:
         members[next((i for i, group in enumerate(groups) if group & operand.variables), 0)].append(operand)
 
     def joined(nodes: list[Node]) -> Node:
-        return Node(op, tuple(nodes)) if op in ("and", "or") and len(nodes) > 1 else functools.reduce(lambda a, b: Node(op, (a, b)), nodes)
+        return (
+            Node(op, tuple(nodes))
+            if op in ("and", "or") and len(nodes) > 1
+            else functools.reduce(lambda a, b: Node(op, (a, b)), nodes)
+        )
 
     return op, [(group, joined(nodes)) for group, nodes in zip(groups, members, strict=True) if nodes]
 
@@ -99,10 +106,17 @@ class Parts:
             """A product is least at one of the two extremes of the factors so far, times an extreme of the next."""
             options: list[tuple[tuple[float, ...], tuple[Bracket, ...]]] = [((), ())]
             for part in found:
-                ends = [(side * value, bracket) for side, bracket in part.items() if (value := getattr(bracket, end)) is not None]
+                ends = [
+                    (side * value, bracket)
+                    for side, bracket in part.items()
+                    if (value := getattr(bracket, end)) is not None
+                ]
                 if self.op in ("and", "or"):
                     ends = [(min(max(value, 0.0), 1.0), bracket) for value, bracket in ends]
-                grown = [((*values, value), (*used, bracket)) for (values, used), (value, bracket) in itertools.product(options, ends)]
+                grown = [
+                    ((*values, value), (*used, bracket))
+                    for (values, used), (value, bracket) in itertools.product(options, ends)
+                ]
                 if not grown:
                     return None
                 options = [pick(grown, key=lambda option: self._combine(option[0])) for pick in (min, max)[: len(part)]]
@@ -114,4 +128,6 @@ class Parts:
         result = self.problem.vacuous(sign).merged(Bracket(bound, proof=proof))
         if inner is None or inner[0] != inner[0]:
             return result
-        return result.merged(Bracket(inner=round_up(inner[0]), witness=tuple(f for bracket in inner[1] for f in bracket.witness)))
+        return result.merged(
+            Bracket(inner=round_up(inner[0]), witness=tuple(f for bracket in inner[1] for f in bracket.witness))
+        )

@@ -8,7 +8,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,6 +31,13 @@ from natext.expressions.previsions import Statement
 _ROUNDING = Fraction(1, 2**48)
 
 
+class Modes(NamedTuple):
+    """Events that are bounded one by one, and then combined under a dependence of their own."""
+
+    events: Mapping[str, Node]
+    dependence: str
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """``ranges`` lists the variables in order. With ``lenient``, statements with Rounded numbers get a few ulps of room."""
@@ -39,6 +46,10 @@ class Problem:
     ranges: Mapping[str, Range]
     statements: tuple[Statement, ...]
     dependence: str
+    given: Node | None = None  # the query's condition
+    judgements: tuple[Statement, ...] = ()  # statements that may be wrong
+    system: Modes | None = None
+    flags: frozenset[str] = frozenset()  # event variables, each true when it is at least 1/2
     laws: tuple[Law, ...] = ()
     shapes: tuple[Shape, ...] = ()
     families: tuple[Family, ...] = ()
@@ -56,7 +67,13 @@ class Problem:
     @functools.cached_property
     def focal_laws(self) -> tuple[Law, ...] | None:
         """One law for each variable, if that is all the evidence. A bare range is a law too."""
-        if self.statements or self.implied or self.shapes or self.families or len({law.name for law in self.laws}) < len(self.laws):
+        if (
+            self.statements
+            or self.implied
+            or self.shapes
+            or self.families
+            or len({law.name for law in self.laws}) < len(self.laws)
+        ):
             return None
         if not self.laws and self.dependence != "random-set":
             return None
@@ -76,7 +93,11 @@ class Problem:
     def extended(self, knowledge: Iterable[Statement | Law]) -> Problem:
         items = list(knowledge)
         statements = tuple(item for item in items if isinstance(item, Statement))
-        return replace(self, statements=self.statements + statements, laws=(*self.laws, *(i for i in items if not isinstance(i, Statement))))
+        return replace(
+            self,
+            statements=self.statements + statements,
+            laws=(*self.laws, *(i for i in items if not isinstance(i, Statement))),
+        )
 
     @functools.cached_property
     def objective(self) -> Poly:
@@ -93,12 +114,17 @@ class Problem:
         for law in self.laws:
             lo, hi = box[law.name]
             # The hull of an extreme member at infinity must still hold points.
-            box[law.name] = Interval(*(float(np.clip(np.clip(end, -math.inf if i == 0 else -FAR, FAR if i == 0 else math.inf), lo, hi)) for i, end in enumerate(law.hull)))
+            box[law.name] = Interval(
+                *(
+                    float(np.clip(np.clip(end, -math.inf if i == 0 else -FAR, FAR if i == 0 else math.inf), lo, hi))
+                    for i, end in enumerate(law.hull)
+                )
+            )
         return box
 
     @property
     def has_rounded_bounds(self) -> bool:
-        return any(map(_is_rounded, self.statements))
+        return any(map(_is_rounded, (*self.statements, *self.judgements)))
 
     @property
     def typical_size(self) -> float:
@@ -113,7 +139,12 @@ class Problem:
 
     @functools.cached_property
     def _nodes(self) -> list[Node]:
-        return list(dict.fromkeys([self.query, *(statement.gamble._node for statement in self.statements)]))
+        parts = [part for s in (*self.statements, *self.judgements) for part in (s.gamble, s.given)]
+        return list(
+            dict.fromkeys(
+                [self.query, *filter(None, [self.given]), *(part._node for part in parts if part is not None)]
+            )
+        )
 
     @functools.cached_property
     def _calls(self) -> list[Node]:
@@ -143,13 +174,18 @@ class Problem:
         except BudgetSpent:
             lo, hi = (0.0, 1.0) if self.query.is_event else (-math.inf, math.inf)
         bound = float(lo if sign > 0 else -hi)
-        return Bracket(bound, proof=Proof(bound, "the gamble lies beyond the bound on the whole of the ranges", is_pointwise=True))
+        return Bracket(
+            bound, proof=Proof(bound, "the gamble lies beyond the bound on the whole of the ranges", is_pointwise=True)
+        )
 
     def restricted(self, names: Collection[str], query: Node) -> Problem:
         """Another question, on some of the variables and the evidence about those alone."""
         return replace(
             self,
             query=query,
+            given=None,
+            system=None,
+            judgements=tuple(s for s in self.judgements if all(name in names for name in s._variables)),
             ranges={name: ends for name, ends in self.ranges.items() if name in names},
             statements=tuple(s for s in self.statements if all(name in names for name in s.gamble._node.variables)),
             laws=tuple(law for law in self.laws if law.name in names),
@@ -176,6 +212,14 @@ def _rows(statement: Statement, lenient: bool) -> Iterator[Row]:
         yield Row(upper - gamble, statement.text, False, statement.strict_upper, sources=(statement,), side=-1)
 
 
+class Formula(NamedTuple):
+    """A variable's value in terms of its parameters and of a standard law, which goes by the variable's name."""
+
+    value: Node
+    parameters: Mapping[str, Range]
+    law: Law
+
+
 class Family(Protocol):
     """Evidence on one variable that holds for some value of its parameters."""
 
@@ -190,6 +234,8 @@ class Family(Protocol):
 
     def locate(self, witness: Sequence[Factor]) -> Array | None:
         """The parameters that a distribution has, if that can be told."""
+
+    def formula(self) -> Formula | None: ...
 
 
 class Method(Protocol):

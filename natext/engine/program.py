@@ -108,7 +108,9 @@ class Proof:
             rows += [*row.factors, *(part for _, part in row.origin)]
             if row.kind in ("statement", "law", "shape") and not row.origin:
                 found.append(row.reason)
-        return list(dict.fromkeys([*found, *self.rests_on, *(reason for part in self.parts for reason in part.reasons())]))
+        return list(
+            dict.fromkeys([*found, *self.rests_on, *(reason for part in self.parts for reason in part.reasons())])
+        )
 
 
 class Infeasible(ContradictionError):

@@ -6,12 +6,14 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 from natext.backends import Backend, Session, Solution
 from natext.engine.program import Bracket
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from natext.engine.problem import Method, Problem
 
 ABSOLUTE_TOLERANCE = 1e-12
@@ -27,7 +29,25 @@ class Effort:
     lp_solves: int = 0
     iterations: int = 0
     is_estimate: bool = False
+    is_statistical: bool = False
+    samples: int = 0
     notes: list[str] = field(default_factory=list)
+    sections: dict[str, Section] = field(default_factory=dict)  # "second_order" and "system"
+
+
+class Section(Protocol):
+    """More about an answer, which prints as a table."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """All the statistical brackets of one answer hold together with probability ``confidence``."""
+
+    confidence: float = 0.999
+    seed: int = 0
+    rtol: float = 1e-2
 
 
 @dataclass(frozen=True)
@@ -36,6 +56,8 @@ class Run:
     chooser: Callable[[Problem, Run], Method]
     deadline: float = math.inf
     effort: Effort = field(default_factory=Effort)
+    sampling: Sampling = Sampling()
+    executor: Executor | None = None
 
     @property
     def remaining(self) -> float:
@@ -78,7 +100,11 @@ class Tolerance:
 def relative_part(gap: Gap, probability: float) -> float:
     """The gap for a probability, with no absolute tolerance to excuse a tail that is smaller still."""
     knee = 1e-7
-    return gap(probability) if abs(probability) >= knee else min(gap(probability), gap(math.copysign(knee, probability)) * abs(probability) / knee)
+    return (
+        gap(probability)
+        if abs(probability) >= knee
+        else min(gap(probability), gap(math.copysign(knee, probability)) * abs(probability) / knee)
+    )
 
 
 def is_closed(bracket: Bracket, gap: Gap) -> bool:

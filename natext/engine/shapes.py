@@ -60,7 +60,15 @@ class Basis:
             rising = cell.poly * (x - cell.lo) * (1 / cell.area)
             halves[i].append(cell._replace(poly=cell.poly - rising, area=cell.area / 2))
             halves[i + 1].append(cell._replace(poly=rising, area=cell.area / 2))
-        return [Bump(Poly.combination((1, h.poly) for h in hat), sum((h.area for h in hat), Fraction(0)), hat[0].lo, hat[-1].hi) for hat in halves]
+        return [
+            Bump(
+                Poly.combination((1, h.poly) for h in hat),
+                sum((h.area for h in hat), Fraction(0)),
+                hat[0].lo,
+                hat[-1].hi,
+            )
+            for hat in halves
+        ]
 
 
 class Shape(Protocol):
@@ -128,7 +136,9 @@ def _mixed(problem: Problem) -> tuple[str, Kernel, Problem] | None:
         query, *gambles = (kernel.mean(node) for node in (problem.query, *(s.gamble._node for s in problem.statements)))
         if query is not None and None not in gambles:
             statements = tuple(
-                replace(s, gamble=wrap(node, s.gamble._variables)) for s, node in zip(problem.statements, gambles, strict=True) if node
+                replace(s, gamble=wrap(node, s.gamble._variables))
+                for s, node in zip(problem.statements, gambles, strict=True)
+                if node
             )
             ranges = {**problem.ranges, name: kernel.parameters(problem.ranges[name])}
             shapes = tuple(other for other in problem.shapes if other.name != name)
@@ -154,4 +164,11 @@ class Mixtures:
         argument = f"{self.variable} is a mixture of simple distributions; in the part, it names their parameter"
         for bracket in self.method.minimise(sign, gap):
             witness = tuple(_Spread(factor, self.variable, self.kernel, cuts) for factor in bracket.witness)
-            yield vacuous.merged(Bracket(bracket.outer, bracket.inner, bracket.proof and Proof(bracket.outer, argument, parts=(bracket.proof,)), witness))
+            yield vacuous.merged(
+                Bracket(
+                    bracket.outer,
+                    bracket.inner,
+                    bracket.proof and Proof(bracket.outer, argument, parts=(bracket.proof,)),
+                    witness,
+                )
+            )

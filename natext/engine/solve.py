@@ -3,67 +3,18 @@
 from __future__ import annotations
 
 import functools
-import importlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from natext.backends import get_backend
 from natext.engine.master import OutOfTime
-from natext.engine.problem import Method, Problem
+from natext.engine.methods import choose
+from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
 from natext.engine.run import Run, Tolerance
-from natext.errors import InputError, SolverError
+from natext.errors import SolverError
 from natext.expressions.black_box import BudgetSpent
-
-# The first method that accepts a problem takes it. Those that only restate it come before those that solve it.
-_RESTATEMENTS = ("separate.Separate", "parts.Parts", "families.Branching")
-_ON_STATEMENTS = ("linear.Linear", "independence.products.Products", "independence.iterated.Iterated")
-METHODS = {
-    "auto": (
-        *_RESTATEMENTS,
-        "focal.extremes.Extremes",
-        "focal.integration.Sweep",
-        "focal.makarov.Makarov",
-        "focal.integration.Slicing",
-        "focal.averaged.Averaged",
-        "shapes.Mixtures",
-        "focal.as_rows.ExactRows",
-        "focal.transport.Transport",
-        "focal.integration.Members",
-        "focal.policies.Policies",
-        "focal.as_rows.RelaxedRows",
-        *_ON_STATEMENTS,
-    ),
-    "lp": (
-        *_RESTATEMENTS,
-        "focal.as_rows.ExactRows",
-        "focal.extremes.ExtremesButOne",
-        "focal.averaged.Averaged",
-        "shapes.Mixtures",
-        "focal.transport.Transport",
-        "focal.policies.Policies",
-        "focal.integration.Slicing",
-        "focal.integration.Members",
-        "focal.as_rows.RelaxedRows",
-        *_ON_STATEMENTS,
-    ),
-}
-
-
-@functools.cache
-def _method(path: str) -> type[Method]:
-    module, _, name = path.rpartition(".")
-    return getattr(importlib.import_module(f"natext.engine.{module}"), name)
-
-
-def choose(methods: str, problem: Problem, run: Run) -> Method:
-    # Without laws or shapes, under unknown dependence, no focal method can accept, and importing them takes time.
-    is_plain = problem.rows_only or (not (problem.laws or problem.shapes) and problem.dependence == "unknown")
-    for path in METHODS[methods]:
-        if not (is_plain and path.startswith("focal.")) and _method(path).accepts(problem):
-            return _method(path)(problem, run)
-    raise InputError("dependence 'random-set' needs focal sets, such as data, distributions or ranges, and no statements beside them")
 
 
 @dataclass
@@ -80,7 +31,11 @@ def solve(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Out
     """Both bounds. Evidence that fails only by the rounding of its own numbers is given that much room."""
     try:
         outcome = _both_bounds(problem, run, tolerance, watch)
-        if outcome.stopped or not problem.has_rounded_bounds or any(b.inner is not None for b in outcome.brackets.values()):
+        if (
+            outcome.stopped
+            or not problem.has_rounded_bounds
+            or any(b.inner is not None for b in outcome.brackets.values())
+        ):
             return outcome
     except Infeasible:
         if not problem.has_rounded_bounds:
@@ -100,7 +55,9 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
     outcome = Outcome(dict(vacuous), lenient=problem.lenient)
     # In small units the absolute tolerance would accept anything, so the search scales it down.
     try:
-        aim = replace(tolerance, atol=tolerance.atol * (1.0 if tolerance.is_probability else min(problem.typical_size, 1.0))).scaled(0.5)
+        aim = replace(
+            tolerance, atol=tolerance.atol * (1.0 if tolerance.is_probability else min(problem.typical_size, 1.0))
+        ).scaled(0.5)
         method = run.choose(problem)
         outcome.method = method.name
         searches = {sign: method.minimise(sign, aim) for sign in (1, -1)}
@@ -138,10 +95,18 @@ def _require_overlap(brackets: dict[int, Bracket]) -> None:
     for sign, bracket in brackets.items():
         if bracket.inner is not None and bracket.inner < bracket.outer:
             # A witness held in floating point may fit only to rounding. Anything more is a fault, and no answer.
-            if bracket.outer - bracket.inner > 1e-8 * abs(bracket.inner) + 1e-14 * min(abs(low.outer - high.outer), 1.0):
+            if bracket.outer - bracket.inner > 1e-8 * abs(bracket.inner) + 1e-14 * min(
+                abs(low.outer - high.outer), 1.0
+            ):
                 raise SolverError("a witness passes the proved bound; what was declared of a function may be false")
             brackets[sign] = replace(bracket, inner=bracket.outer)
     if low.outer > -high.outer and low.proof and high.proof:
         if low.inner is not None or high.inner is not None:
             raise SolverError("the proved bounds cross although a distribution fits the evidence")
-        raise Infeasible(Proof(low.outer + high.outer, "the proved lower bound is above the proved upper bound", parts=(low.proof, high.proof)))
+        raise Infeasible(
+            Proof(
+                low.outer + high.outer,
+                "the proved lower bound is above the proved upper bound",
+                parts=(low.proof, high.proof),
+            )
+        )

@@ -57,13 +57,17 @@ class Weigher:
         """The weights of least total cost, for points with costs of their own."""
         return self._solve([pair for pair in costed if self._column(pair[0])], 0, range(len(self.program.rows)))
 
-    def _solve(self, costed: Sequence[tuple[Point, Fraction]], basis: int, order: Sequence[int]) -> tuple[Fraction, Measure] | None:
+    def _solve(
+        self, costed: Sequence[tuple[Point, Fraction]], basis: int, order: Sequence[int]
+    ) -> tuple[Fraction, Measure] | None:
         if not costed:
             return None
         points, costs = zip(*costed, strict=True)
         _, *matrix = zip(*(self._column(point) or () for point in points), strict=True)
         rows = [self.program.rows[i] for i in order]
-        margins = [_STRICT_MARGIN * Fraction(self.row_scales[i]) * row.strict for i, row in zip(order, rows, strict=True)]
+        margins = [
+            _STRICT_MARGIN * Fraction(self.row_scales[i]) * row.strict for i, row in zip(order, rows, strict=True)
+        ]
         least = min(costs)
         weights = solve_exactly(
             [[1] * len(points), *(matrix[i] for i in order)],
@@ -82,7 +86,8 @@ class Weigher:
         """Whether the value falls without limit: pushed far beyond the reach of any coefficient, atoms still gain."""
         scales = {axis.name: axis.scale for axis in self.program.axes}
         pushed = [
-            {name: x * 2**4000 if abs(x) > 2**12 * scales[name] else x for name, x in point.items()} for point in measure.points
+            {name: x * 2**4000 if abs(x) > 2**12 * scales[name] else x for name, x in point.items()}
+            for point in measure.points
         ]
         nearby = [dict(zip(scales, key, strict=True)) for key in self._known]
         nearby = [point for point in nearby if all(abs(x) <= 2**12 * scales[name] for name, x in point.items())]
@@ -90,7 +95,9 @@ class Weigher:
         return found is not None and found[0] < -(2**2000) * max(abs(value), Fraction(unit))
 
 
-def find_witness(weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture, target: float) -> tuple[Fraction, Measure] | None:
+def find_witness(
+    weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture, target: float
+) -> tuple[Fraction, Measure] | None:
     """The LP's own atoms usually do. If moving them off open edges breaks a row, spare atoms make it up."""
     count = len(pool.row_scales)
     slack = np.abs(mixture.weights @ pool.rows[mixture.atoms])
@@ -100,9 +107,14 @@ def find_witness(weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture,
     central = np.argsort(pool.sizes, kind="stable")
     scattered = np.random.default_rng(0).permutation(len(pool))
     best = None
-    if pool.sizes[support].max(initial=0) > 1e6 or np.abs(pool.costs[support] - pool.central_cost).max(initial=0) > 1e6 * pool.typical_cost:
+    if (
+        pool.sizes[support].max(initial=0) > 1e6
+        or np.abs(pool.costs[support] - pool.central_cost).max(initial=0) > 1e6 * pool.typical_cost
+    ):
         # Far atoms that cancel each other make a witness that floats cannot check, so central ones go first.
-        tame = np.argsort(np.abs(pool.points / [axis.scale for axis in weigher.program.axes]).max(axis=1, initial=0), kind="stable")
+        tame = np.argsort(
+            np.abs(pool.points / [axis.scale for axis in weigher.program.axes]).max(axis=1, initial=0), kind="stable"
+        )
         tame = tame[np.isin(tame, np.flatnonzero(mixture.reduced_costs < 1e-9))][: 4 * count + 12]
         best = weigher.weigh((pricer.realise(pool.points[i], pool.tags[i], cautious=True) for i in tame), 0, order)
         if best and best[0] <= target < math.inf:
@@ -110,7 +122,9 @@ def find_witness(weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture,
     for spare, cautious in ((0, True), (count + 3, True), (4 * count + 20, False)):
         extra = [mixture.atoms[: 3 * spare], cheapest[:spare], central[: spare // 2], scattered[:spare]]
         chosen = dict.fromkeys(np.concatenate([support, *extra]).tolist())
-        found = weigher.weigh((pricer.realise(pool.points[i], pool.tags[i], cautious=cautious) for i in chosen), len(support), order)
+        found = weigher.weigh(
+            (pricer.realise(pool.points[i], pool.tags[i], cautious=cautious) for i in chosen), len(support), order
+        )
         if found and (best is None or found[0] < best[0]):
             best = found
         if (best and (best[0] <= target or (found and not math.isfinite(target)))) or weigher.run.remaining < -1:

@@ -40,8 +40,18 @@ def _mirrored(base: Standard) -> Standard:
     return Standard(lambda z: base.sf(-z), lambda z: base.cdf(-z), lambda p: -base.isf(p), lambda p: -base.ppf(p))
 
 
-NORMAL = Standard(lambda z: _special("ndtr")(z), lambda z: _special("ndtr")(-z), lambda p: _special("ndtri")(p), lambda p: -_special("ndtri")(p))
-GUMBEL = Standard(lambda z: np.exp(-np.exp(-z)), lambda z: -np.expm1(-np.exp(-z)), lambda p: -np.log(-np.log(p)), lambda p: -np.log(-np.log1p(-p)))
+NORMAL = Standard(
+    lambda z: _special("ndtr")(z),
+    lambda z: _special("ndtr")(-z),
+    lambda p: _special("ndtri")(p),
+    lambda p: -_special("ndtri")(p),
+)
+GUMBEL = Standard(
+    lambda z: np.exp(-np.exp(-z)),
+    lambda z: -np.expm1(-np.exp(-z)),
+    lambda p: -np.log(-np.log(p)),
+    lambda p: -np.log(-np.log1p(-p)),
+)
 LOG_EXPONENTIAL = _mirrored(GUMBEL)
 _UNIFORM = Standard(lambda z: np.clip(z, 0, 1), lambda z: np.clip(1 - z, 0, 1), lambda p: p, lambda p: 1 - p)
 
@@ -74,10 +84,18 @@ class Scaled:
 
     def _blur(self, y: Array) -> Array:
         """How far rounding, of the parameters too, can move a value on the linear scale."""
-        return np.where(np.isfinite(y), 2.0**-50 * (abs(self.loc) + self.is_log) + 2.0**-47 * (np.abs(y - self.loc) + self.scale), 0.0)
+        return np.where(
+            np.isfinite(y),
+            2.0**-50 * (abs(self.loc) + self.is_log) + 2.0**-47 * (np.abs(y - self.loc) + self.scale),
+            0.0,
+        )
 
     def quantile(self, index: Array) -> Interval:
-        y = self.loc + self.scale * by_half(index, self.base.ppf, self.base.isf) if self.scale else np.full(index.shape, self.loc)
+        y = (
+            self.loc + self.scale * by_half(index, self.base.ppf, self.base.isf)
+            if self.scale
+            else np.full(index.shape, self.loc)
+        )
         blur = self._blur(y)
         ends = iv.exp(Interval(y - blur, y + blur)) if self.is_log else (y - blur, y + blur)
         return Interval(np.clip(ends[0], *self.support), np.clip(ends[1], *self.support))
@@ -85,10 +103,15 @@ class Scaled:
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         lo, hi = iv.log(x) if self.is_log else x
         low, high = (lo - self._blur(lo) - self.loc) / self.scale, (hi + self._blur(hi) - self.loc) / self.scale
-        least, most = _probabilities(*((self.base.sf(high), self.base.sf(low)) if upper else (self.base.cdf(low), self.base.cdf(high))))
+        least, most = _probabilities(
+            *((self.base.sf(high), self.base.sf(low)) if upper else (self.base.cdf(low), self.base.cdf(high)))
+        )
         # Beyond the support the answer is exact, and within it no tail is taken for zero.
         before, past = x.hi <= self.support[0], x.lo >= self.support[1]
-        return Interval(np.where(before if upper else past, 1.0, least), np.where(past if upper else before, 0.0, np.maximum(most, DEEPEST)))
+        return Interval(
+            np.where(before if upper else past, 1.0, least),
+            np.where(past if upper else before, 0.0, np.maximum(most, DEEPEST)),
+        )
 
 
 def uniform(low: float, high: float) -> Scaled:
@@ -114,7 +137,9 @@ class Envelope:
         return functools.reduce(iv.maximum if self.side > 0 else iv.minimum, (m.quantile(index) for m in self.members))
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
-        return functools.reduce(iv.maximum if (self.side > 0) == upper else iv.minimum, (m.tail(x, upper=upper) for m in self.members))
+        return functools.reduce(
+            iv.maximum if (self.side > 0) == upper else iv.minimum, (m.tail(x, upper=upper) for m in self.members)
+        )
 
 
 @dataclass(frozen=True)
@@ -148,7 +173,10 @@ class Truncated:
             self.below, self.above = base.tail(cuts, upper=False), base.tail(cuts, upper=True)
             # An infinite end cuts off nothing.
             self.below.hi[0], self.above.hi[1] = self.below.hi[0] * (lo > -math.inf), self.above.hi[1] * (hi < math.inf)
-            by_below, by_above = iv.sub(self.below.take(1), self.below.take(0)), iv.sub(self.above.take(0), self.above.take(1))
+            by_below, by_above = (
+                iv.sub(self.below.take(1), self.below.take(0)),
+                iv.sub(self.above.take(0), self.above.take(1)),
+            )
         self.mass = Interval(max(by_below.lo, by_above.lo), min(by_below.hi, by_above.hi))
 
     def quantile(self, index: Array) -> Interval:
@@ -158,7 +186,11 @@ class Truncated:
         for end, error in ((0, 1 - 2.0**-50), (1, 1 + 2.0**-50)):
             below = (after * self.below[end][0] + before * self.below[end][1]) * error
             above = (after * self.above[1 - end][0] + before * self.above[1 - end][1]) / error
-            ends.append(np.clip(self.base.quantile(np.where(below <= 0.5, below, -np.minimum(above, 0.5)))[end], self.lo, self.hi))
+            ends.append(
+                np.clip(
+                    self.base.quantile(np.where(below <= 0.5, below, -np.minimum(above, 0.5)))[end], self.lo, self.hi
+                )
+            )
         return Interval(*ends)
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
@@ -168,7 +200,10 @@ class Truncated:
         indirect = iv.sub(other.take(int(upper)), self.base.tail(inside, upper=not upper))
         lo, hi = iv.div(Interval(np.maximum(direct.lo, indirect.lo), np.minimum(direct.hi, indirect.hi)), self.mass)
         before, past = x.hi <= self.lo, x.lo >= self.hi
-        return Interval(np.where(before if upper else past, 1.0, np.clip(lo, 0, 1)), np.where(past if upper else before, 0.0, np.clip(hi, 0, 1)))
+        return Interval(
+            np.where(before if upper else past, 1.0, np.clip(lo, 0, 1)),
+            np.where(past if upper else before, 0.0, np.clip(hi, 0, 1)),
+        )
 
 
 def _ordinal(x: Array) -> Array:
@@ -183,7 +218,9 @@ class Inverted:
     ``sf`` may be just 1 - cdf. Tails deeper than it resolves are then left open, and never taken for zero.
     """
 
-    def __init__(self, cdf: Map, sf: Map | None, support: tuple[float, float], guess: Map | None = None, name: str = "the CDF") -> None:
+    def __init__(
+        self, cdf: Map, sf: Map | None, support: tuple[float, float], guess: Map | None = None, name: str = "the CDF"
+    ) -> None:
         self.support, self.guess, self.has_tails, self.name = support, guess, guess is not None, name
         self.cdf = self._checked(cdf)
         self.sf = self._checked(sf) if sf else lambda x: 1 - self.cdf(x)
@@ -250,7 +287,9 @@ class Inverted:
         else:
             x = self.guess(levels)
             blur = self._blur(x)
-            if (wrong := ~np.isfinite(x) | self._is_reached(x - blur, levels) | ~self._is_reached(x + blur, levels)).any():
+            if (
+                wrong := ~np.isfinite(x) | self._is_reached(x - blur, levels) | ~self._is_reached(x + blur, levels)
+            ).any():
                 x[wrong] = self._bisect(levels[wrong])
             lo, hi = x - self._blur(x), x + self._blur(x)
         # A tail that is computed as 1 - cdf is good only to a few units of 1e-16.
@@ -260,13 +299,23 @@ class Inverted:
             lo[doubt], hi[doubt] = (self._bisect(levels[doubt] + shift) for shift in (-4e-16, 4e-16))
         lo, hi = (np.clip(end, *self.support)[inverse] for end in (lo, hi))
         if self.guess is None:  # a CDF that is exactly 0 or 1 ends the support
-            is_beyond &= (floor > DEEPEST) | (np.where(is_upper, self.sf(np.nextafter(hi, -math.inf)), self.cdf(lo)) < 1e-290)
-        return Interval(np.where(is_beyond & ~is_upper, self.support[0], lo), np.where(is_beyond & is_upper, self.support[1], hi))
+            is_beyond &= (floor > DEEPEST) | (
+                np.where(is_upper, self.sf(np.nextafter(hi, -math.inf)), self.cdf(lo)) < 1e-290
+            )
+        return Interval(
+            np.where(is_beyond & ~is_upper, self.support[0], lo), np.where(is_beyond & is_upper, self.support[1], hi)
+        )
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
-        lo, hi = np.clip(x.lo - self._blur(x.lo) / 100, *self.support), np.clip(x.hi + self._blur(x.hi) / 100, *self.support)
+        lo, hi = (
+            np.clip(x.lo - self._blur(x.lo) / 100, *self.support),
+            np.clip(x.hi + self._blur(x.hi) / 100, *self.support),
+        )
         noise = 4e-16 * (self.floors[upper] > 1e-20)
         least, most = _probabilities(*((self.sf(hi), self.sf(lo)) if upper else (self.cdf(lo), self.cdf(hi))), noise)
         before, past = x.hi <= self.support[0], x.lo >= self.support[1]
         most = np.fmin(np.maximum(most, min(self.floors[upper], 1e-20)), 1.0)
-        return Interval(np.where(before if upper else past, 1.0, np.fmax(least, 0.0)), np.where(past if upper else before, 0.0, most))
+        return Interval(
+            np.where(before if upper else past, 1.0, np.fmax(least, 0.0)),
+            np.where(past if upper else before, 0.0, most),
+        )

@@ -44,10 +44,16 @@ def _focal_sets(distribution: Any, variable: Variable) -> tuple[Array, Array, Ar
     inside = (weights > 0) & (hi >= variable.low) & (lo <= variable.high)
     is_cut = inside & ((lo < variable.low) | (hi > variable.high))
     if weights[is_cut].sum() > 1e-15 * weights[inside].sum():
-        raise InputError(f"the range of {variable.name} cuts the distribution beyond the {MAX_ATOMS} values that can be listed")
+        raise InputError(
+            f"the range of {variable.name} cuts the distribution beyond the {MAX_ATOMS} values that can be listed"
+        )
     if not weights[inside].sum() > 1e-280:
         raise InputError(f"the distribution has no mass in the range of {variable.name}")
-    return np.maximum(lo[inside], variable.low), np.minimum(hi[inside], variable.high), weights[inside] / math.fsum(weights[inside])
+    return (
+        np.maximum(lo[inside], variable.low),
+        np.minimum(hi[inside], variable.high),
+        weights[inside] / math.fsum(weights[inside]),
+    )
 
 
 def discrete_law(members: Sequence[Any], variable: Variable, reason: str) -> FiniteLaw:

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from natext.engine.focal.laws import ContinuousLaw, Curve, Law
+from natext.engine.problem import Formula
 from natext.engine.program import Factor
 from natext.errors import InputError
-from natext.evidence.curves import Envelope, Inverted, Truncated, Uncertain
+from natext.evidence.curves import Envelope, Inverted, Scaled, Truncated, Uncertain
 from natext.evidence.discrete import discrete_law
 from natext.evidence.focal import Focal
 from natext.evidence.named import Box, Form, find_form, from_scipy, is_discrete
@@ -59,8 +60,14 @@ class Distribution(Focal):
             self._form = Form((), lambda: member, is_discrete=is_discrete(family))
         ends = {name: self._checked(name, parameters[name]) for name in self._form.parameters}
         self.parameters = {name: (float(lo), float(hi)) for name, (lo, hi) in ends.items()}
-        name = family if isinstance(family, str) else getattr(getattr(family, "dist", None), "name", None) or type(family).__name__
-        self._text = f"{variable.name} ~ {name}({', '.join(f'{key} = {interval_text(value)}' for key, value in ends.items())})"
+        name = (
+            family
+            if isinstance(family, str)
+            else getattr(getattr(family, "dist", None), "name", None) or type(family).__name__
+        )
+        self._text = (
+            f"{variable.name} ~ {name}({', '.join(f'{key} = {interval_text(value)}' for key, value in ends.items())})"
+        )
         if set(self.parameters) == {"low", "high"}:
             (a, b), (c, d) = self.parameters.values()
             if a > d:
@@ -103,7 +110,10 @@ class Distribution(Focal):
         hull = ContinuousLaw("", form.envelope(box, -1), form.envelope(box, 1)).hull
         if low <= hull.lo and hull.hi <= high:
             return form.envelope(box, side)
-        box = [(ends[side > 0],) * 2 if name in form.ordered else ends for name, ends in zip(form.parameters, box, strict=True)]
+        box = [
+            (ends[side > 0],) * 2 if name in form.ordered else ends
+            for name, ends in zip(form.parameters, box, strict=True)
+        ]
         wide = sum(lo < hi for lo, hi in box)
         if not wide:
             return self._truncated(form.members(box)[0])
@@ -120,7 +130,9 @@ class Distribution(Focal):
     def focal_sets(self) -> Piece:
         wide = [name for name, (lo, hi) in self.parameters.items() if lo < hi]
         sampled = [name for name in wide if name in self._form.sampled or (self._form.is_discrete and self._is_cut)]
-        notes = (f"the envelope of {self._text} over {', '.join(sampled)} is taken on a sample of values",) * bool(sampled)
+        notes = (f"the envelope of {self._text} over {', '.join(sampled)} is taken on a sample of values",) * bool(
+            sampled
+        )
         if self.parametric and wide:
             return Piece(self.variable, "families", _Members(self), notes, is_estimate=bool(sampled))
         return Piece(self.variable, "laws", self._law, notes, is_estimate=bool(sampled))
@@ -128,7 +140,10 @@ class Distribution(Focal):
     @property
     def _is_cut(self) -> bool:
         """Truncation keeps the order of discrete members only where their likelihood ratios are monotone."""
-        return self.family not in ("bernoulli", "binom", "geom", "nbinom", "poisson") and (self.variable.low, self.variable.high) != (-math.inf, math.inf)
+        return self.family not in ("bernoulli", "binom", "geom", "nbinom", "poisson") and (
+            self.variable.low,
+            self.variable.high,
+        ) != (-math.inf, math.inf)
 
 
 def _any_member(form: Form, box: Box) -> Curve:
@@ -142,6 +157,22 @@ class _Members:
 
     def within(self, box: Array) -> list[Law]:
         return [self.distribution._within([(lo, hi) for lo, hi in box.tolist()])]
+
+    def formula(self) -> Formula | None:
+        form, variable = self.distribution._form, self.distribution.variable
+        hull = (
+            ContinuousLaw("", form.envelope(self.parameters, -1), form.envelope(self.parameters, 1)).hull
+            if form.formula
+            else None
+        )
+        if not form.formula or hull is None or hull.lo < variable.low or hull.hi > variable.high:
+            return None
+        parameters = [Variable(f"{name} of {self.name}", *ends) for name, ends in self.distribution.parameters.items()]
+        standard = Scaled(form.member(*(hi for _, hi in self.parameters)).base, 0.0, 1.0)
+        law = ContinuousLaw(self.name, standard, standard, reason=repr(self.distribution))
+        return Formula(
+            form.formula(Variable(self.name), *parameters)._node, {p.name: p._range for p in parameters}, law
+        )
 
     def locate(self, witness: Sequence[Factor]) -> None:
         return None
@@ -163,13 +194,18 @@ class PBox(Focal):
     0.25
     """
 
-    def __init__(self, variable: Variable, lower: Callable[[Array], Any] | Any, upper: Callable[[Array], Any] | Any) -> None:
+    def __init__(
+        self, variable: Variable, lower: Callable[[Array], Any] | Any, upper: Callable[[Array], Any] | Any
+    ) -> None:
         self.variable = require_variable(variable, self)
         right = self._curve(lower, "the lower CDF")
         left = right if upper is lower else self._curve(upper, "the upper CDF")
         half = np.concatenate([np.geomspace(1e-9, 0.01, 20), np.linspace(0.02, 0.5, 49)])
         with np.errstate(all="ignore"):
-            first, last = left.quantile(np.concatenate([half, -half[::-1]])).lo, right.quantile(np.concatenate([half, -half[::-1]])).hi
+            first, last = (
+                left.quantile(np.concatenate([half, -half[::-1]])).lo,
+                right.quantile(np.concatenate([half, -half[::-1]])).hi,
+            )
             if (crossed := first - last > 1e-9 * np.abs(first)).any():
                 raise InputError(f"the lower CDF is above the upper CDF near {first[crossed][0]:.6g}")
             for curve, ends in ((left, first), (right, last)):

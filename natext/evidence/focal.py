@@ -44,7 +44,11 @@ class Focal:
     def cdf(self, x: ArrayLike) -> tuple[Array, Array]:
         """The lower and the upper probability of being at most each value."""
         at, piece = np.asarray(x, dtype=float), self._piece()
-        law: Law = piece.content if piece.kind == "laws" else next(iter(piece.content.within(np.array(piece.content.parameters))))
+        law: Law = (
+            piece.content
+            if piece.kind == "laws"
+            else next(iter(piece.content.within(np.array(piece.content.parameters))))
+        )
         with np.errstate(all="ignore"):
             return _cdf(law.extreme(1), at), _cdf(law.extreme(-1), at)
 

@@ -65,6 +65,10 @@ class FuzzySet(Focal):
     def focal_sets(self) -> Piece:
         a, b, c, d = self.corners
         if a == b and c == d:
-            return Piece(self.variable, "laws", finite_law(self.variable, np.array([a]), np.array([d]), np.ones(1), repr(self)))
-        law = ContinuousLaw(self.variable.name, Envelope([uniform(a, b)], -1), Envelope([uniform(c, d)], 1), True, repr(self))
+            return Piece(
+                self.variable, "laws", finite_law(self.variable, np.array([a]), np.array([d]), np.ones(1), repr(self))
+            )
+        law = ContinuousLaw(
+            self.variable.name, Envelope([uniform(a, b)], -1), Envelope([uniform(c, d)], 1), True, repr(self)
+        )
         return Piece(self.variable, "laws", law)

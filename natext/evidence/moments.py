@@ -43,7 +43,11 @@ class Moments:
 
     def assessments(self) -> Iterator[Statement | Piece]:
         if self._mean:
-            yield E(self.variable).between(*self._mean)._worded(f"{self.variable.name} has mean {interval_text(self._mean)}")
+            yield (
+                E(self.variable)
+                .between(*self._mean)
+                ._worded(f"{self.variable.name} has mean {interval_text(self._mean)}")
+            )
         if self._sd and self._mean and self._mean[0] == self._mean[1]:
             yield from self._spread(*self._mean)
         elif self._sd:
@@ -71,7 +75,13 @@ class _ByMean:
 
     def within(self, box: Array) -> list[Statement]:
         low, high = map(extended, box[0])
-        return [E(self.moments.variable).between(low, high)._worded(repr(self.moments)), *self.moments._spread(low, high)]
+        return [
+            E(self.moments.variable).between(low, high)._worded(repr(self.moments)),
+            *self.moments._spread(low, high),
+        ]
+
+    def formula(self) -> None:
+        return None
 
     def locate(self, witness: Sequence[Factor]) -> Array | None:
         for atoms, weights in (factor.arrays() for factor in witness):

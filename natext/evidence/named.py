@@ -15,6 +15,8 @@ from natext.engine.focal.laws import Curve
 from natext.errors import InputError, suggestion
 from natext.evidence.curves import GUMBEL, LOG_EXPONENTIAL, NORMAL, Envelope, Inverted, Scaled, by_half, uniform
 from natext.expressions import intervals as iv
+from natext.expressions.functions import exp, log, sqrt
+from natext.expressions.gambles import Expression
 from natext.expressions.intervals import Array, Interval
 
 Box = Sequence[tuple[float, float]]
@@ -28,6 +30,7 @@ _MONOTONE = frozenset(
     "t triang weibull_max weibull_min".split()
 )
 _SAMPLES = 150
+_GUMBEL_SCALE = math.sqrt(6) / math.pi
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Form:
 
     parameters: tuple[str, ...]
     member: Callable[..., Any]
+    formula: Callable[..., Expression] | None = None  # the variable, from its standard form and the parameters
     positive: tuple[str, ...] = ()
     ordered: tuple[str, ...] = ()  # these order the members by likelihood ratio, which truncation keeps
     sampled: tuple[str, ...] = ()  # these may have their extremes inside an interval
@@ -44,7 +48,9 @@ class Form:
     def members(self, box: Box) -> list[Any]:
         """Members among which every quantile has its extremes; or, for sampled parameters, a grid of them."""
         wide = sum(name in self.sampled and lo < hi for name, (lo, hi) in zip(self.parameters, box, strict=True))
-        counts = [max(int(_SAMPLES ** (1 / wide)), 3) if name in self.sampled and wide else 2 for name in self.parameters]
+        counts = [
+            max(int(_SAMPLES ** (1 / wide)), 3) if name in self.sampled and wide else 2 for name in self.parameters
+        ]
         values = [np.unique(np.linspace(lo, hi, count)).tolist() for (lo, hi), count in zip(box, counts, strict=True)]
         return [self.member(*corner) for corner in itertools.product(*values)]
 
@@ -52,7 +58,11 @@ class Form:
         if self.member is _lognormal and any(lo < hi for lo, hi in box):
             return _LognormalEnvelope(box, side)
         members = self.members(box)
-        if isinstance(members[0], Scaled) and members[0].support == (-math.inf, math.inf) and len({m.scale for m in members}) == 1:
+        if (
+            isinstance(members[0], Scaled)
+            and members[0].support == (-math.inf, math.inf)
+            and len({m.scale for m in members}) == 1
+        ):
             return (max if side > 0 else min)(members, key=lambda member: member.loc)
         return members[0] if len(members) == 1 else Envelope(members, side)
 
@@ -79,25 +89,60 @@ def _lognormal(mean: float, sd: float) -> Scaled:
 
 
 def _gumbel(mean: float, sd: float) -> Scaled:
-    scale = sd * math.sqrt(6) / math.pi
+    scale = sd * _GUMBEL_SCALE
     return _linear(GUMBEL, mean - np.euler_gamma * scale, scale)
 
 
+def _shifted(z: Expression, loc: Expression, scale: Expression) -> Expression:
+    return loc + scale * z
+
+
+def _lognormal_formula(z: Expression, mean: Expression, sd: Expression) -> Expression:
+    variance = log(1 + (sd / mean) ** 2)
+    return mean * exp(sqrt(variance) * z - variance / 2)
+
+
 ENGINEERING: dict[str, tuple[Form, ...]] = {
-    "normal": (Form(("mean", "sd"), lambda mean, sd: _linear(NORMAL, mean, sd), ordered=("mean",)),),
+    "normal": (Form(("mean", "sd"), functools.partial(_linear, NORMAL), _shifted, ordered=("mean",)),),
     "lognormal": (
-        Form(("mean", "sd"), _lognormal, positive=("mean",)),
-        Form(("mu", "sigma"), lambda mu, sigma: _logarithmic(NORMAL, mu, sigma), ordered=("mu",)),
+        Form(("mean", "sd"), _lognormal, _lognormal_formula, positive=("mean",)),
+        Form(
+            ("mu", "sigma"),
+            functools.partial(_logarithmic, NORMAL),
+            lambda *args: exp(_shifted(*args)),
+            ordered=("mu",),
+        ),
     ),
     "gumbel": (
-        Form(("loc", "scale"), lambda loc, scale: _linear(GUMBEL, loc, scale), ordered=("loc",)),
-        Form(("mean", "sd"), _gumbel, ordered=("mean",)),
+        Form(("loc", "scale"), functools.partial(_linear, GUMBEL), _shifted, ordered=("loc",)),
+        Form(
+            ("mean", "sd"),
+            _gumbel,
+            lambda z, mean, sd: mean + sd * ((z - np.euler_gamma) * _GUMBEL_SCALE),
+            ordered=("mean",),
+        ),
     ),
     "weibull": (
-        Form(("scale", "shape"), lambda scale, shape: _logarithmic(LOG_EXPONENTIAL, math.log(scale), 1 / shape), ("scale", "shape"), ("scale",)),
+        Form(
+            ("scale", "shape"),
+            lambda scale, shape: _logarithmic(LOG_EXPONENTIAL, math.log(scale), 1 / shape),
+            lambda z, scale, shape: scale * exp(z / shape),
+            positive=("scale", "shape"),
+            ordered=("scale",),
+        ),
     ),
-    "exponential": (Form(("mean",), lambda mean: _logarithmic(LOG_EXPONENTIAL, math.log(mean), 1.0), ("mean",), ("mean",)),),
-    "uniform": (Form(("low", "high"), lambda low, high: uniform(min(low, high), max(low, high)), ordered=("low", "high")),),
+    "exponential": (
+        Form(
+            ("mean",),
+            lambda mean: _logarithmic(LOG_EXPONENTIAL, math.log(mean), 1.0),
+            lambda z, mean: mean * exp(z),
+            positive=("mean",),
+            ordered=("mean",),
+        ),
+    ),
+    "uniform": (
+        Form(("low", "high"), lambda low, high: uniform(min(low, high), max(low, high)), ordered=("low", "high")),
+    ),
 }
 
 
@@ -158,7 +203,10 @@ def _stationary(z: Array, least: float, most: float) -> list[Array]:
 
 def from_scipy(distribution: Any) -> Any:
     """A curve for a continuous scipy.stats object of either API. A discrete one is returned as it is."""
-    sf, ppf, isf = (getattr(distribution, old, None) or getattr(distribution, new, None) for old, new in (("sf", "ccdf"), ("ppf", "icdf"), ("isf", "iccdf")))
+    sf, ppf, isf = (
+        getattr(distribution, old, None) or getattr(distribution, new, None)
+        for old, new in (("sf", "ccdf"), ("ppf", "icdf"), ("isf", "iccdf"))
+    )
     if not (sf and ppf and isf and hasattr(distribution, "support")):
         raise InputError(f"{distribution!r} is not a distribution's name or a scipy.stats distribution")
     try:
@@ -169,11 +217,19 @@ def from_scipy(distribution: Any) -> Any:
         raise InputError("the distribution's parameters are not valid single numbers")
     if is_discrete(distribution):
         return distribution
-    return Inverted(distribution.cdf, sf, (float(support[0]), float(support[1])), lambda index: by_half(index, ppf, isf), "the distribution")
+    return Inverted(
+        distribution.cdf,
+        sf,
+        (float(support[0]), float(support[1])),
+        lambda index: by_half(index, ppf, isf),
+        "the distribution",
+    )
 
 
 def is_discrete(distribution: Any) -> bool:
-    kinds = [kind.__name__ for owner in (distribution, getattr(distribution, "dist", None)) for kind in type(owner).__mro__]
+    kinds = [
+        kind.__name__ for owner in (distribution, getattr(distribution, "dist", None)) for kind in type(owner).__mro__
+    ]
     return "rv_discrete" in kinds or "DiscreteDistribution" in kinds
 
 
@@ -185,11 +241,17 @@ def find_form(name: str, given: Mapping[str, Any]) -> Form:
             if set(form.parameters) == set(given):
                 return form
         known = [parameter for form in forms for parameter in form.parameters]
-        unknown = next((f" (unknown parameter {key!r}{suggestion(key, known)})" for key in given if key not in known), "")
+        unknown = next(
+            (f" (unknown parameter {key!r}{suggestion(key, known)})" for key in given if key not in known), ""
+        )
         raise InputError(f"{name} takes {', or '.join(' and '.join(form.parameters) for form in forms)}{unknown}")
     import scipy.stats
 
-    families = {key: value for key, value in vars(scipy.stats).items() if isinstance(value, scipy.stats.rv_continuous | scipy.stats.rv_discrete)}
+    families = {
+        key: value
+        for key, value in vars(scipy.stats).items()
+        if isinstance(value, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
+    }
     if name not in families:
         raise InputError(f"unknown distribution {name!r}{suggestion(name, [*ENGINEERING, *families])}")
     family = families[name]
@@ -197,7 +259,9 @@ def find_form(name: str, given: Mapping[str, Any]) -> Form:
     known = [*shapes, "loc", *["scale"] * (not is_discrete(family))]
     for key in given:
         if key not in known:
-            raise InputError(f"{name} has no parameter {key!r}{suggestion(key, known) or '; it takes ' + ', '.join(known)}")
+            raise InputError(
+                f"{name} has no parameter {key!r}{suggestion(key, known) or '; it takes ' + ', '.join(known)}"
+            )
     if missing := [shape for shape in shapes if shape not in given]:
         raise InputError(f"{name} needs {' and '.join(missing)}")
     parameters = tuple(given)

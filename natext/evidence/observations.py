@@ -51,7 +51,15 @@ class Observations(Focal):
     (np.float64(0.5), np.float64(0.75))
     """
 
-    def __init__(self, variable: Variable, data: ArrayLike, *, counts: ArrayLike | None = None, error: ArrayLike = 0.0, s: float = 1.0) -> None:
+    def __init__(
+        self,
+        variable: Variable,
+        data: ArrayLike,
+        *,
+        counts: ArrayLike | None = None,
+        error: ArrayLike = 0.0,
+        s: float = 1.0,
+    ) -> None:
         self.variable = require_variable(variable, self)
         self.s = float(exact(s, "s"))
         if self.s < 0:
@@ -64,7 +72,9 @@ class Observations(Focal):
         table = numbers_of(data, "observations")
         table = table.reshape(-1, 1) if table.ndim == 1 else table
         if table.ndim != 2 or not 1 <= table.shape[1] <= 3:
-            raise InputError("observations must be a list of values, of [low, high] pairs, or of [low, high, count] rows")
+            raise InputError(
+                "observations must be a list of values, of [low, high] pairs, or of [low, high, count] rows"
+            )
         if table.shape[1] == 3:
             if counts is not None:
                 raise InputError("the counts are given twice: as the third column and as counts")
@@ -87,7 +97,9 @@ class Observations(Focal):
         """These observations and some new ones."""
         result = copy.copy(self)
         old = self._lo, self._hi, self.counts
-        result._lo, result._hi, result.counts = map(np.concatenate, zip(old, self._read(data, counts, error), strict=True))
+        result._lo, result._hi, result.counts = map(
+            np.concatenate, zip(old, self._read(data, counts, error), strict=True)
+        )
         return result
 
     def __repr__(self) -> str:
@@ -96,7 +108,9 @@ class Observations(Focal):
     def focal_sets(self) -> Piece:
         variable, parts = self.variable, (self._lo, self._hi, self.counts)
         if self.s:
-            lo, hi, weights = (np.append(part, last) for part, last in zip(parts, (variable.low, variable.high, self.s), strict=True))
+            lo, hi, weights = (
+                np.append(part, last) for part, last in zip(parts, (variable.low, variable.high, self.s), strict=True)
+            )
             parts = lo, hi, weights
         note = f"{variable.name}: {self.counts.sum():.15g} observations under the imprecise Dirichlet model with s = {self.s:g}"
         return Piece(variable, "laws", finite_law(variable, *parts, repr(self)), (note,), self.s)

@@ -49,7 +49,11 @@ def unfold(item: object, level: int = 0) -> Iterator[Statement | Piece | str]:
         return
     assessments, focal_sets = getattr(item, "assessments", None), getattr(item, "focal_sets", None)
     if not (callable(assessments) or callable(focal_sets)):
-        hint = f"; did you mean P({item}) == 1?" if isinstance(item, Event) else ", and has no assessments() or focal_sets()"
+        hint = (
+            f"; did you mean P({item}) == 1?"
+            if isinstance(item, Event)
+            else ", and has no assessments() or focal_sets()"
+        )
         raise InputError(f"{item!r} is not a statement{hint}")
     if level > _MOST_LEVELS:
         raise InputError(f"{item!r} states itself in terms of itself")
@@ -77,7 +81,9 @@ def number_or_interval(value: Any, what: str, *, least: float | None = None) -> 
     if lo == hi and isinstance(lo, float):
         raise InputError(f"{what} must be finite")
     if least is not None and lo < least:
-        raise InputError(f"{what} cannot be {'negative' if least == 0 else f'below {least}'}, but is given as {number_text(lo)}")
+        raise InputError(
+            f"{what} cannot be {'negative' if least == 0 else f'below {least}'}, but is given as {number_text(lo)}"
+        )
     return lo, hi
 
 

@@ -19,7 +19,9 @@ from natext.expressions.intervals import Array
 def numbers_of(values: Any, what: str) -> Array:
     try:
         array = np.asarray(values)
-        if array.dtype.kind in "bcUSMm" or (array.dtype.kind == "O" and any(isinstance(v, str | bool) for v in array.flat)):
+        if array.dtype.kind in "bcUSMm" or (
+            array.dtype.kind == "O" and any(isinstance(v, str | bool) for v in array.flat)
+        ):
             raise TypeError
         return np.array(array, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -41,7 +43,13 @@ def within_range(variable: Variable, lo: Array, hi: Array, noun: str) -> tuple[A
     _refuse((lo == math.inf) | (hi == -math.inf), noun, lo, hi, "is infinite")
     if variable.low == -math.inf and variable.high == math.inf:
         return lo, hi
-    _refuse((hi < variable.low) | (lo > variable.high), noun, lo, hi, f"is outside the range of {variable.name}, [{variable.low:g}, {variable.high:g}]")
+    _refuse(
+        (hi < variable.low) | (lo > variable.high),
+        noun,
+        lo,
+        hi,
+        f"is outside the range of {variable.name}, [{variable.low:g}, {variable.high:g}]",
+    )
     return (lo, hi) if lo is hi else (np.maximum(lo, variable.low), np.minimum(hi, variable.high))
 
 
@@ -87,4 +95,8 @@ class RandomSet(Focal):
         return f"the random set of {self.variable.name}, with {len(self.masses)} focal sets"
 
     def focal_sets(self) -> Piece:
-        return Piece(self.variable, "laws", finite_law(self.variable, self.intervals[:, 0], self.intervals[:, 1], self.masses, repr(self)))
+        return Piece(
+            self.variable,
+            "laws",
+            finite_law(self.variable, self.intervals[:, 0], self.intervals[:, 1], self.masses, repr(self)),
+        )

@@ -71,10 +71,15 @@ class Unimodal(_Shape):
 
     def rows(self, basis: Basis) -> Iterator[Spanned]:
         (mode,) = self.landmarks
-        for side in (basis.bumps(mode, math.inf, closed=(False, True)), basis.bumps(-math.inf, mode, closed=(True, False))[::-1]):
+        for side in (
+            basis.bumps(mode, math.inf, closed=(False, True)),
+            basis.bumps(-math.inf, mode, closed=(True, False))[::-1],
+        ):
             for inner, outer in itertools.pairwise(side):
                 poly = inner.poly * (outer.area / inner.area) - outer.poly
-                yield Spanned(Row(poly, repr(self), kind="shape", scale=1.0), min(inner.lo, outer.lo), max(inner.hi, outer.hi))
+                yield Spanned(
+                    Row(poly, repr(self), kind="shape", scale=1.0), min(inner.lo, outer.lo), max(inner.hi, outer.hi)
+                )
 
     def kernel(self, others: Sequence[Shape]) -> Kernel | None:
         if all(isinstance(other, Symmetric | Unimodal) and other.landmarks == self.landmarks for other in others):
@@ -97,7 +102,10 @@ class Symmetric(_Shape):
         (centre,), x = self.landmarks, coordinate(self.name)
         knots = sorted({centre + abs(knot - centre) for knot in basis.knots})
         bumps = Basis(self.name, knots, basis.ends, basis.sloped).bumps(centre, math.inf, closed=(False, True))
-        for poly, reach in [*((bump.poly, bump.hi) for bump in bumps), (1 - step(x - knots[-1], strict=False), math.inf)]:
+        for poly, reach in [
+            *((bump.poly, bump.hi) for bump in bumps),
+            (1 - step(x - knots[-1], strict=False), math.inf),
+        ]:
             image = substitute(poly, {Atom("coordinate", (), self.name): 2 * centre - x})
             yield Spanned(Row(poly - image, repr(self), True, kind="shape", scale=1.0), 2 * centre - reach, reach)
 
@@ -161,7 +169,9 @@ class Density(_Shape):
     2.0
     """
 
-    def __init__(self, variable: Variable, low: float = 0.0, high: float = math.inf, *, on: Sequence[float] | None = None) -> None:
+    def __init__(
+        self, variable: Variable, low: float = 0.0, high: float = math.inf, *, on: Sequence[float] | None = None
+    ) -> None:
         self.variable = require_variable(variable, self)
         self._bounds = number_or_interval((low, high), "the bound on the density", least=0)
         ends = variable._range if on is None else number_or_interval(on, "the interval of the density bound")
@@ -180,6 +190,8 @@ class Density(_Shape):
         low, high = self._bounds
         for bump in basis.bumps(*self._on, closed=(True, True)):
             if low:
-                yield Spanned(Row(bump.poly - Fraction(low) * bump.area, repr(self), low == high, kind="shape"), bump.lo, bump.hi)
+                yield Spanned(
+                    Row(bump.poly - Fraction(low) * bump.area, repr(self), low == high, kind="shape"), bump.lo, bump.hi
+                )
             if low < high < math.inf:
                 yield Spanned(Row(Fraction(high) * bump.area - bump.poly, repr(self), kind="shape"), bump.lo, bump.hi)

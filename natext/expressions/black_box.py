@@ -111,10 +111,14 @@ class Function:
             if len(columns[0]) > 1:
                 for half in (slice(len(columns[0]) // 2), slice(len(columns[0]) // 2, None)):
                     self._values([column[half] for column in columns])
-                raise InputError(f"{self.name} must accept arrays (try numpy.vectorize); it raised {error!r}") from error
+                raise InputError(
+                    f"{self.name} must accept arrays (try numpy.vectorize); it raised {error!r}"
+                ) from error
             raise InputError(f"{self._at(columns, 0)} raised {error!r}") from error
         if values.shape != columns[0].shape:
-            raise InputError(f"{self.name} must return one value for each point, but gave shape {values.shape} for {len(columns[0])}")
+            raise InputError(
+                f"{self.name} must return one value for each point, but gave shape {values.shape} for {len(columns[0])}"
+            )
         if (undefined := np.isnan(values) & is_ordinary).any():
             raise InputError(f"{self._at(columns, int(undefined.argmax()))} is NaN")
         return values
@@ -129,12 +133,19 @@ class Function:
         if self._enclosure:
             found.append(Interval(*(np.asarray(end, dtype=float) for end in self._enclosure(*sides))))
         if self.directions:
-            low, high = ([side[(direction > 0) == up] for side, direction in zip(sides, self.directions, strict=True)] for up in (False, True))
+            low, high = (
+                [side[(direction > 0) == up] for side, direction in zip(sides, self.directions, strict=True)]
+                for up in (False, True)
+            )
             found.append(Interval(self._at_finite(low), self._at_finite(high)))
         if self._lipschitz is not None:
             centre = self._at_finite([side.lo / 2 + side.hi / 2 for side in sides])
-            radii = np.stack([(side.hi - side.lo) / 2 + np.spacing(np.abs(side.lo) + np.abs(side.hi)) for side in sides], axis=-1)
-            reach = radii @ self._lipschitz if self._lipschitz.ndim else self._lipschitz * np.linalg.norm(radii, axis=-1)
+            radii = np.stack(
+                [(side.hi - side.lo) / 2 + np.spacing(np.abs(side.lo) + np.abs(side.hi)) for side in sides], axis=-1
+            )
+            reach = (
+                radii @ self._lipschitz if self._lipschitz.ndim else self._lipschitz * np.linalg.norm(radii, axis=-1)
+            )
             found.append(Interval(centre - reach * (1 + 1e-12), centre + reach * (1 + 1e-12)))
         lo, hi = np.full(shape, -math.inf), np.full(shape, math.inf)
         for part in found:
@@ -181,4 +192,6 @@ class Function:
             lo, hi = self.enclose(boxes)
         slack = 1e-9 * np.abs(values)
         if (outside := (values + slack < lo) | (values - slack > hi)).any():
-            raise InputError(f"what is declared of {self.name} does not hold near {self._at(points, int(outside.argmax()))}")
+            raise InputError(
+                f"what is declared of {self.name} does not hold near {self._at(points, int(outside.argmax()))}"
+            )

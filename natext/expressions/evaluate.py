@@ -74,7 +74,9 @@ def _at_points(node: Node, args: list[Any]) -> Any:
 def evaluate(root: Node, points: Mapping[str, Any]) -> Array:
     """The values in floating point. An event is 0 or 1."""
     with np.errstate(all="ignore"):
-        values = fold(root, lambda n, args: np.asarray(points[n.data], float) if n.op == "variable" else _at_points(n, args))
+        values = fold(
+            root, lambda n, args: np.asarray(points[n.data], float) if n.op == "variable" else _at_points(n, args)
+        )
     return values + np.zeros(np.broadcast_shapes(*(np.shape(p) for p in points.values())))
 
 

@@ -60,6 +60,11 @@ def maximum(first: Operand, second: Operand, *others: Operand) -> Expression:
 
 def at_least(count: int, *events: Event) -> Event:
     """The event that ``count`` or more of the events happen."""
-    if isinstance(count, bool) or not isinstance(count, numbers.Integral) or not 0 <= count <= len(events) or not events:
+    if (
+        isinstance(count, bool)
+        or not isinstance(count, numbers.Integral)
+        or not 0 <= count <= len(events)
+        or not events
+    ):
         raise InputError(f"at_least takes a whole number from 0 to the number of events, then the events; got {count}")
     return build("at_least", *events, data=int(count))

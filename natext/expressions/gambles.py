@@ -6,6 +6,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any, NoReturn
 
 import numpy as np
@@ -55,7 +56,9 @@ class Expression:
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
             return NotImplemented
-        return build(_UFUNCS[ufunc.__name__], *(x.item() if isinstance(x, np.ndarray) and not x.ndim else x for x in inputs))
+        return build(
+            _UFUNCS[ufunc.__name__], *(x.item() if isinstance(x, np.ndarray) and not x.ndim else x for x in inputs)
+        )
 
     def between(self, low: Operand, high: Operand) -> Event:
         """The event ``low <= self <= high``."""
@@ -144,17 +147,35 @@ class Variable(Expression):
     """
 
     _created = itertools.count()
+    _is_flag = False
 
     def __init__(self, name: str, low: float | Extended = -math.inf, high: float | Extended = math.inf) -> None:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"a variable's name must be text, not {name!r}")
         self.name = name
-        self.low, self.high = float(extended(low, f"the low end of {name}")), float(extended(high, f"the high end of {name}"))
+        self.low, self.high = (
+            float(extended(low, f"the low end of {name}")),
+            float(extended(high, f"the high end of {name}")),
+        )
         self._range = extended(self.low), extended(self.high)
         if self._range[0] > self._range[1] or self.low == math.inf or self.high == -math.inf:
             raise InputError(f"the range of {name}, [{', '.join(map(number_text, self._range))}], is empty")
         self._order = next(self._created)
         super().__init__(nodes.variable(name), {name: self})
+
+
+class EventVariable(Event):
+    """A yes/no variable, such as the failure of a component. In a witness it is 1 or 0."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._variable = Variable(name, 0, 1)
+        self._variable._is_flag = True
+        super().__init__(as_flag(self._variable)._node, self._variable._variables)
+
+
+def as_flag(variable: Variable) -> Event:
+    return Event(Node(">=", (variable._node, nodes.constant(Fraction(1, 2))), "flag"), variable._variables)
 
 
 Operand = Expression | float | Extended

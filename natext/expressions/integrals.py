@@ -39,7 +39,13 @@ def mean_from(poly: Poly, name: str, start: Fraction) -> Poly | None:
         return None
     integral = Poly.combination((value, part) for value, part in parts if part is not None)
     integral -= substitute(integral, {x: Poly.number(0)})
-    quotient = Poly({tuple((a, p - (a is x)) for a, p in m if a is not x or p > 1): c for m, c in integral.terms.items() if x in dict(m)})
+    quotient = Poly(
+        {
+            tuple((a, p - (a is x)) for a, p in m if a is not x or p > 1): c
+            for m, c in integral.terms.items()
+            if x in dict(m)
+        }
+    )
     remainder = integral - quotient * u
     if not remainder.terms and not any(atom.is_step for atom in all_atoms([centred])):
         return shift(quotient, {name: -start})

@@ -45,7 +45,9 @@ def constant(value: Fraction) -> Interval:
 
 def outward(lo: Any, hi: Any, error: float = _ARITHMETIC) -> Interval:
     less, more = 1 - error, 1 + error
-    return Interval(np.minimum(np.minimum(lo * less, lo * more), _BIG), np.maximum(np.maximum(hi * less, hi * more), -_BIG))
+    return Interval(
+        np.minimum(np.minimum(lo * less, lo * more), _BIG), np.maximum(np.maximum(hi * less, hi * more), -_BIG)
+    )
 
 
 def add(a: Interval, b: Interval) -> Interval:

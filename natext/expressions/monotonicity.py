@@ -46,11 +46,22 @@ def _directions(root: Node, sides: tuple[tuple[str, float, float], ...]) -> tupl
             # Signs are what is in doubt, so cut at zero first, and otherwise where the ratio of the ends is largest.
             spans_zero = (lo < 0) & (hi > 0)
             ratio = np.fmin((hi - lo) / np.maximum(np.abs(lo), np.abs(hi)), 1.0)
-            axis, row = np.where(spans_zero, 2.0, np.where(hi > lo, ratio - 1e-3 * np.random.default_rng(len(lo)).random(lo.shape), -1)).argmax(axis=1), np.arange(len(lo))
+            axis, row = (
+                np.where(
+                    spans_zero,
+                    2.0,
+                    np.where(hi > lo, ratio - 1e-3 * np.random.default_rng(len(lo)).random(lo.shape), -1),
+                ).argmax(axis=1),
+                np.arange(len(lo)),
+            )
             upper_lo, lower_hi = lo.copy(), hi.copy()
-            upper_lo[row, axis] = lower_hi[row, axis] = np.where(spans_zero, 0.0, iv.middle(Interval(lo, hi), 1.0))[row, axis]
+            upper_lo[row, axis] = lower_hi[row, axis] = np.where(spans_zero, 0.0, iv.middle(Interval(lo, hi), 1.0))[
+                row, axis
+            ]
             lo, hi = np.vstack([lo, upper_lo]), np.vstack([lower_hi, hi])
-    return tuple((name, -1 if falls[i] else 1) for i, name in enumerate(names) if not unsure[i] and not (rises[i] and falls[i]))
+    return tuple(
+        (name, -1 if falls[i] else 1) for i, name in enumerate(names) if not unsure[i] and not (rises[i] and falls[i])
+    )
 
 
 def _slopes(root: Node, names: list[str], lo: Array, hi: Array) -> Interval:

@@ -79,7 +79,18 @@ def substitute(root: Node, replacements: Mapping[Node, Node]) -> Node:
     return fold(root, lambda node, args: replacements.get(node) or Node(node.op, tuple(args), node.data))
 
 
-_BINDING = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "neg": 7, "**": 8}
+_BINDING = {
+    "or": 1,
+    "and": 2,
+    "not": 3,
+    **dict.fromkeys(COMPARISONS, 4),
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "neg": 7,
+    "**": 8,
+}
 _TIGHTEST = 9
 _LONGEST_TEXT = 100_000  # shared parts can make the text exponentially long
 
@@ -96,6 +107,8 @@ def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
         return text, _BINDING["/"] if "/" in text else _BINDING["neg"] if node.data < 0 else _TIGHTEST
     if op == "variable":
         return node.data, _TIGHTEST
+    if node.data == "flag":  # an event variable, which is a comparison underneath
+        return args[0]
     if op not in _BINDING:
         parts = [str(node.data)] * (op == "at_least") + [part(i, 0) for i in range(len(args))]
         return f"{node.data.name if op == 'call' else op}({', '.join(parts)})", _TIGHTEST

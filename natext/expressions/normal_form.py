@@ -101,7 +101,9 @@ def to_node(poly: Poly, offsets: Mapping[str, Fraction]) -> Node:
     def expression(part: Poly) -> Node:
         total = None
         for monomial, value in sorted(part.terms.items(), key=lambda term: not term[0]):
-            factors = [known[a] if power == 1 else Node("**", (known[a], nodes.constant(power))) for a, power in monomial]
+            factors = [
+                known[a] if power == 1 else Node("**", (known[a], nodes.constant(power))) for a, power in monomial
+            ]
             size = value if total is None else abs(value)
             if size != 1 or not factors:
                 factors.insert(0, nodes.constant(size))
@@ -118,7 +120,9 @@ def to_node(poly: Poly, offsets: Mapping[str, Fraction]) -> Node:
             surface = atom.args[0]
             if surface.is_plain and surface.degree == 1:
                 # Written in the variables themselves, a threshold evaluates without rounding.
-                level = sum((surface.coefficient(n) * offsets.get(n, 0) for n in surface.coordinates), -surface.constant)
+                level = sum(
+                    (surface.coefficient(n) * offsets.get(n, 0) for n in surface.coordinates), -surface.constant
+                )
                 sides = to_node(surface - surface.constant, {}), nodes.constant(level)
             else:
                 sides = expression(surface), nodes.constant(0)

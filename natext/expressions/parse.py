@@ -70,7 +70,11 @@ def is_name(text: str) -> bool:
 def names_in(text: str) -> list[str]:
     """The names that the text uses, other than as functions."""
     tokens = list(_tokens(text))
-    return [t.text for t, after in zip(tokens, tokens[1:], strict=False) if t.kind == "name" and after.text != "("]  # noqa: RUF007
+    return [
+        t.text
+        for t, after in zip(tokens, tokens[1:], strict=False)
+        if t.kind == "name" and after.text != "(" and (t.text, after.text) != ("given", "==")
+    ]  # noqa: RUF007
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -105,7 +109,9 @@ class _Parser:
 
     def fail(self, message: str, token: _Token) -> NoReturn:
         start = max(0, token.column - 60)
-        shown = "..." * (start > 0) + self.text[start : token.column + 60] + "..." * (token.column + 60 < len(self.text))
+        shown = (
+            "..." * (start > 0) + self.text[start : token.column + 60] + "..." * (token.column + 60 < len(self.text))
+        )
         raise InputError(f"{message} (column {token.column} of {shown!r})") from None
 
     @contextmanager
@@ -223,21 +229,31 @@ class _Parser:
         if not self.accept(")"):
             self.unexpected("')'")
 
+    def condition_follows(self) -> bool:
+        """Take ``, given=`` or, as people write it, a bar."""
+        if [token.text for token in self.tokens[self.position : self.position + 3]] == [",", "given", "=="]:
+            self.position += 3
+            return True
+        return bool(self.accept("|"))
+
     def call(self, token: _Token) -> Any:
         function = _FUNCTIONS.get(token.text)
         if function is None:
             hint = "; write * to multiply" if token.text in self.names else suggestion(token.text, _FUNCTIONS)
             self.fail(f"unknown function {token.text!r}{hint}", token)
         args: list[Any] = []
-        while not args or self.accept(","):
+        options: dict[str, Any] = {}
+        while not args or (not options and self.accept(",")):
             args.append(self.nested(lambda: self.logic("or")))
+            if token.text in ("E", "P") and self.condition_follows():
+                options["given"] = self.nested(lambda: self.logic("or"))
         self.close()
         with self.blaming(token):
             try:
                 inspect.signature(function).bind(*args)
             except TypeError:
                 raise InputError(f"{token.text} does not take {len(args)} argument{'s' * (len(args) > 1)}") from None
-            return _unwrapped(function(*map(_random, args)))
+            return _unwrapped(function(*map(_random, args), **options))
 
 
 def _random(value: Any) -> Any:
@@ -285,7 +301,11 @@ def parse_statements(text: str, names: Mapping[str, Expression]) -> list[Stateme
     if not isinstance(value, list):
         raise InputError(f"{text!r} is not a statement; bound an expectation or a probability, as in 'E(X) <= 8'")
     text = " ".join(text.split())
-    if len(value) == 2 and value[0].gamble._node is value[1].gamble._node:
+    if (
+        len(value) == 2
+        and value[0].gamble._node is value[1].gamble._node
+        and repr(value[0].given) == repr(value[1].given)
+    ):
         for above, below in (value, value[::-1]):
             if above.upper == math.inf and below.lower == -math.inf:
                 return [replace(above, upper=below.upper, strict_upper=below.strict_upper, text=text)]

@@ -211,7 +211,9 @@ def substitute(poly: Poly, images: Mapping[Atom, Poly]) -> Poly:
     for atom in all_atoms([poly]):
         if atom not in known:
             args = [arg.replace(known.__getitem__) for arg in atom.args]
-            known[atom] = step(args[0], strict=atom.data) if atom.is_step else function(atom.kind, *args, data=atom.data)
+            known[atom] = (
+                step(args[0], strict=atom.data) if atom.is_step else function(atom.kind, *args, data=atom.data)
+            )
     return poly.replace(known.__getitem__)
 
 

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
-import graphlib
 import os
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from natext.errors import InputError, suggestion
-from natext.evidence.distributions import Distribution, PBox
+from natext.evidence.distributions import Distribution
 from natext.evidence.fuzzy_sets import FuzzySet
 from natext.evidence.moments import Moments
 from natext.evidence.observations import Observations
 from natext.evidence.random_sets import RandomSet
-from natext.evidence.shapes import Density, Symmetric, Unimodal
+from natext.evidence.shapes import Unimodal
 from natext.expressions.gambles import Expression, Variable, as_expression
 from natext.expressions.numbers import exact
-from natext.expressions.parse import is_name, names_in, parse_expression, parse_query, parse_statements
+from natext.expressions.parse import parse_expression, parse_query, parse_statements
 from natext.files.reading import at
 from natext.model import Model
 
@@ -29,7 +27,9 @@ _KEYS = ("format", "title", "query", "dependence", "evidence", "variables", "def
 def require_known(keys: Iterable[str], known: Iterable[str]) -> None:
     for key in keys:
         if key not in known:
-            raise InputError(f"unknown key {key!r}{suggestion(key, known) or '; the keys here are ' + ', '.join(known)}")
+            raise InputError(
+                f"unknown key {key!r}{suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"
+            )
 
 
 def typed(value: Any, kind: type, what: str) -> Any:
@@ -74,7 +74,9 @@ def _model(document: Mapping[str, Any]) -> Model:
     evidence: list[Any] = []
     for name, entry in typed(document.get("variables", {}), dict, "variables").items():
         with at(f"variables.{name}"):
-            names[name], found = _variable(name, entry) if isinstance(entry, dict) else (as_expression(exact(entry)), [])
+            names[name], found = (
+                _variable(name, entry) if isinstance(entry, dict) else (as_expression(exact(entry)), [])
+            )
             evidence += found
     variables = [v for v in names.values() if isinstance(v, Variable)]
     for name, text in typed(document.get("define", {}), dict, "define").items():
@@ -84,4 +86,10 @@ def _model(document: Mapping[str, Any]) -> Model:
         with at(f"evidence {number}"):
             evidence += parse_statements(line, names)
     query = parse_query(document["query"], names)
-    return Model(evidence, document.get("dependence", "unknown"), variables=variables, query=query, title=document.get("title", ""))
+    return Model(
+        evidence,
+        document.get("dependence", "unknown"),
+        variables=variables,
+        query=query,
+        title=document.get("title", ""),
+    )

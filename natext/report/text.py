@@ -41,7 +41,9 @@ def digits_for(low: float, high: float) -> int:
 def table(rows: Sequence[Sequence[str]], indent: str = "") -> str:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(indent + "   ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)).rstrip() for row in cells)
+    return "\n".join(
+        indent + "   ".join(c.ljust(w) for c, w in zip(row, widths, strict=True)).rstrip() for row in cells
+    )
 
 
 def result_text(result: Result) -> str:
@@ -52,12 +54,18 @@ def result_text(result: Result) -> str:
         ["lower", lower, figure(result.lower_attained, 1, digits)],
         ["upper", upper, figure(result.upper_attained, -1, digits)],
     ]
-    state = f"{result.guarantee}, {'converged' if result.converged else 'not converged'}"
+    guarantee = result.guarantee + (f" with confidence {result.confidence}" if result.confidence else "")
+    state = f"{guarantee}, {'converged' if result.converged else 'not converged'}"
     lines = [printable(result.title)] * bool(result.title) + [
         f"{printable(result.query)} is in [{lower}, {upper}]",
         table(rows, "  "),
         f"{state}; dependence {result.dependence}; {result.method}; {result.backend}; {result.seconds:.2g} s",
     ]
+    if result.verdict:
+        lines.append(
+            f"target {result.target:g}: {result.verdict}{' on this evidence' * (result.verdict == 'undecided')}"
+        )
+    lines += [repr(result.system)] * bool(result.system)
     return "\n".join(lines + [f"note: {printable(note)}" for note in result.notes])
 
 
@@ -65,8 +73,21 @@ def witness_text(witness: Witness) -> str:
     blocks = []
     for factor in witness.factors:
         atoms, weights = factor.atoms, factor.weights
-        shown = sorted((-weights).argsort(kind="stable")[:_ATOMS_SHOWN], key=lambda i: [values[i] for values in atoms.values()])
-        rows = [[f"{weights[i]:.6g}", *(repr(float(values[i])).removesuffix(".0") for values in atoms.values())] for i in shown]
+        shown = sorted(
+            (-weights).argsort(kind="stable")[:_ATOMS_SHOWN], key=lambda i: [values[i] for values in atoms.values()]
+        )
+        rows = [
+            [f"{weights[i]:.6g}", *(repr(float(values[i])).removesuffix(".0") for values in atoms.values())]
+            for i in shown
+        ]
         more = [f"  and {len(weights) - len(shown)} lighter atoms"] * (len(weights) > len(shown))
-        blocks.append("\n".join([table([["weight", *atoms], *rows], "  "), *more, *[f"  ({printable(factor.note)})"] * bool(factor.note)]))
+        blocks.append(
+            "\n".join(
+                [
+                    table([["weight", *atoms], *rows], "  "),
+                    *more,
+                    *[f"  ({printable(factor.note)})"] * bool(factor.note),
+                ]
+            )
+        )
     return "\nindependently of\n".join(blocks)

@@ -46,8 +46,12 @@ def exact_rows(law: Law) -> list[Row] | None:
         for stop in sorted({hi for _, hi, _ in later}):
             inside = [focal for focal in later if focal[1] <= stop]
             reaches = itertools.accumulate((hi for _, hi, _ in inside), max, initial=start)
-            if all(lo <= reach for (lo, _, _), reach in zip(inside, reaches, strict=False)) and (math.isfinite(start) or math.isfinite(stop)):
-                rows.append(Row(_within(law.name, start, stop) - sum(mass for *_, mass in inside), law.reason, kind="law"))
+            if all(lo <= reach for (lo, _, _), reach in zip(inside, reaches, strict=False)) and (
+                math.isfinite(start) or math.isfinite(stop)
+            ):
+                rows.append(
+                    Row(_within(law.name, start, stop) - sum(mass for *_, mass in inside), law.reason, kind="law")
+                )
                 if len(rows) > MOST_EXACT_ROWS:
                     return None
     return rows
@@ -65,7 +69,9 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction]) -> Iterator[Spanned]:
         rise = _within(law.name, a, b) * (x - a) * (1 / (b - a)) + 1 - step(x - b, strict=False)
         at = [np.clip((end - nearest(a)) / nearest(b - a), 0, 1) for end in slices.hull]
         ramps.append((rise, at[0], 1 - at[1], (a, b)))
-    weights = [(rise, up, span) for rise, up, _, span in ramps] + [(1 - rise, down, span) for rise, _, down, span in ramps]
+    weights = [(rise, up, span) for rise, up, _, span in ramps] + [
+        (1 - rise, down, span) for rise, _, down, span in ramps
+    ]
     if isinstance(law, FiniteLaw) or law.is_nested:
         for rise, up, _, span in ramps:
             # The falling ramp that cuts off about as much as this rising one does.
@@ -75,7 +81,11 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction]) -> Iterator[Spanned]:
                 weights.append((rise - fall, np.minimum(up, down), span))
     for poly, values, span in weights:
         total, rest = float(slices.mass @ values), float(slices.mass @ (1 - values))
-        least = exact(float(f"{total * (1 - 1e-8):.9g}")) if total < 0.5 else 1 - exact(float(f"{rest * (1 + 1e-8) + 1e-15:.9g}"))
+        least = (
+            exact(float(f"{total * (1 - 1e-8):.9g}"))
+            if total < 0.5
+            else 1 - exact(float(f"{rest * (1 + 1e-8) + 1e-15:.9g}"))
+        )
         if least > 1e-13:
             yield Spanned(Row(poly - least, law.reason, kind="law"), *span)
 
@@ -95,7 +105,11 @@ def first_knots(problem: Problem, name: str, count: int) -> list[Fraction]:
                 places = [*law.left.quantile(tails).lo, *law.right.quantile(-tails).hi]
         else:
             ends = np.concatenate([law.lo, law.hi])
-            places = [*np.quantile(ends[np.isfinite(ends)], [0, *tails, *(1 - tails), 1])] if np.isfinite(ends).any() else places
+            places = (
+                [*np.quantile(ends[np.isfinite(ends)], [0, *tails, *(1 - tails), 1])]
+                if np.isfinite(ends).any()
+                else places
+            )
     places = [place for place in places if math.isfinite(place)]
     knots = {_short(place, (max(places) - min(places) or abs(place) or 1.0) / 300) for place in places}
     knots |= {*problem.thresholds(name)}
@@ -113,11 +127,21 @@ def with_rows(problem: Problem, knots: dict[str, list[Fraction]]) -> tuple[Probl
         spanned += relaxed_rows(law, knots[law.name]) if rows is None else []
     for shape in problem.shapes:
         spanned += shape.rows(Basis(shape.name, knots[shape.name], problem.ranges[shape.name], sloped=True))
-    return replace(problem, laws=(), shapes=(), rows_only=True, implied=(*problem.implied, *exactly, *(item.row for item in spanned))), spanned
+    return replace(
+        problem,
+        laws=(),
+        shapes=(),
+        rows_only=True,
+        implied=(*problem.implied, *exactly, *(item.row for item in spanned)),
+    ), spanned
 
 
 def _relaxed_names(problem: Problem) -> list[str]:
-    return list(dict.fromkeys([*(law.name for law in problem.laws if exact_rows(law) is None), *(s.name for s in problem.shapes)]))
+    return list(
+        dict.fromkeys(
+            [*(law.name for law in problem.laws if exact_rows(law) is None), *(s.name for s in problem.shapes)]
+        )
+    )
 
 
 class ExactRows:
@@ -148,7 +172,13 @@ class RelaxedRows:
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run, self.names = problem, run, _relaxed_names(problem)
         is_product = len(problem.ranges) > 1 and problem.dependence != "unknown"
-        self.most = 16 if is_product else 180 if len(problem.ranges) == 1 else 100 // max(len(self.names), len(problem.ranges) - 1)
+        self.most = (
+            16
+            if is_product
+            else 180
+            if len(problem.ranges) == 1
+            else 100 // max(len(self.names), len(problem.ranges) - 1)
+        )
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         best = self.problem.vacuous(sign)
@@ -163,7 +193,12 @@ class RelaxedRows:
             yield best
             yield (best := best.merged(histogram_witness(self.problem, knots, sign, self.run)))
             finer = {name: self._refined(name, knots[name], spanned, found) for name in knots}
-            if finer == knots or best.width <= gap(best.outer) or slow_rounds > (2 if best.inner is None else 4) or self.run.expired:
+            if (
+                finer == knots
+                or best.width <= gap(best.outer)
+                or slow_rounds > (2 if best.inner is None else 4)
+                or self.run.expired
+            ):
                 return
             knots = finer
 
@@ -184,12 +219,18 @@ class RelaxedRows:
         score = is_inside * (np.sqrt(mass) + 1e-3) * np.where(binding > 0, 1.0, 0.02 * (mass > 0))
         score[[0, -1]] = (is_inside * (mass > 0))[[0, -1]]
         room = min(self.most - len(knots), max(len(knots) // 2, 8))
-        chosen = [i for i in np.argsort(-score)[: max(room, 0)] if score[i] > 0.05 * np.median(score[score > 0] if score.any() else 0)]
+        chosen = [
+            i
+            for i in np.argsort(-score)[: max(room, 0)]
+            if score[i] > 0.05 * np.median(score[score > 0] if score.any() else 0)
+        ]
         size = nearest(knots[-1] - knots[0]) or 1.0
         new = []
         for i in chosen:
             a, b = edges[i : i + 2]
-            place = b - size if a == -math.inf else a + size if b == math.inf else float(iv.middle(Interval(a, b), size))
+            place = (
+                b - size if a == -math.inf else a + size if b == math.inf else float(iv.middle(Interval(a, b), size))
+            )
             new += [_short(place, min(b - a, size) / 30)] * bool(b - a > 1e-7 * size)
         return sorted({*knots, *(knot for knot in new if lo <= knot <= hi)})
 

@@ -33,8 +33,14 @@ def _precise(problem: Problem) -> list[Law]:
         return laws
     # Otherwise another variable can answer this one, unless it is a constant or, under irrelevance, comes before it.
     names = {law.name for law in laws}
-    first = set(itertools.takewhile(names.__contains__, problem.ranges)) if problem.dependence == "irrelevant" else set()
-    return [law for law in laws if law.name in first or (isinstance(law, FiniteLaw) and len(law.lo) == 1 and np.isfinite(law.lo[0]))]
+    first = (
+        set(itertools.takewhile(names.__contains__, problem.ranges)) if problem.dependence == "irrelevant" else set()
+    )
+    return [
+        law
+        for law in laws
+        if law.name in first or (isinstance(law, FiniteLaw) and len(law.lo) == 1 and np.isfinite(law.lo[0]))
+    ]
 
 
 class Averaged:
@@ -61,7 +67,9 @@ class Averaged:
         for combination in itertools.product(*(law.exact_masses() for law in laws)):
             point = {law.name: at for law, (at, _, _) in zip(laws, combination, strict=True)}
             if all(isinstance(at, Fraction) for at in point.values()):
-                term = substitute(self.problem.query, {nodes.variable(n): nodes.constant(Fraction(at)) for n, at in point.items()})
+                term = substitute(
+                    self.problem.query, {nodes.variable(n): nodes.constant(Fraction(at)) for n, at in point.items()}
+                )
             elif self._is_worst_at(point, sign):
                 term = nodes.constant(sign < 0)
             else:
@@ -73,7 +81,11 @@ class Averaged:
     def _is_worst_at(self, point: dict, sign: int) -> bool:
         """Whether, with a variable far enough out, the event is at its worst wherever a witness can put the others."""
         box = {name: Interval(max(lo, -1e60), min(hi, 1e60)) for name, (lo, hi) in self.problem.box.items()}
-        box |= {name: Interval(*[math.copysign(1e100, at)] * 2) for name, at in point.items() if not isinstance(at, Fraction)}
+        box |= {
+            name: Interval(*[math.copysign(1e100, at)] * 2)
+            for name, at in point.items()
+            if not isinstance(at, Fraction)
+        }
         lo, hi = enclose(self.problem.query, box)
         return self.problem.query.is_event and lo == hi == (sign < 0)
 

@@ -83,7 +83,11 @@ def by_distribution_function(event: Node, sign: int, law: ContinuousLaw) -> Inte
 
 def eliminate_one(node: Node, sign: int, laws: Sequence[Law]) -> tuple[Integrand, list[Law]]:
     """An integrand with the same sum over fewer laws, if one of them can be done by its distribution function."""
-    options = [(law, found) for law in laws if isinstance(law, ContinuousLaw) and (found := by_distribution_function(node, sign, law))]
+    options = [
+        (law, found)
+        for law in laws
+        if isinstance(law, ContinuousLaw) and (found := by_distribution_function(node, sign, law))
+    ]
     if not options:
         return integrand_of(node, sign), list(laws)
 

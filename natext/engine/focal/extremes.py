@@ -31,7 +31,11 @@ def _candidates(problem: Problem) -> dict[str, Law | Staircase]:
 
 
 def _monotone(problem: Problem, candidates: dict[str, Law | Staircase]) -> dict[str, int]:
-    ways = {name: way for name, way in directions(problem.query, problem.box).items() if name in candidates} if candidates else {}
+    ways = (
+        {name: way for name, way in directions(problem.query, problem.box).items() if name in candidates}
+        if candidates
+        else {}
+    )
     is_focal = not problem.shapes and all(row.poly.coordinates <= ways.keys() for row in problem.rows)
     if is_focal or problem.dependence == "independent":
         return ways
@@ -45,7 +49,9 @@ class Extremes:
         if not problem.laws and (problem.dependence == "unknown" or len(problem.ranges) < 2):
             return False
         monotone = _monotone(problem, _candidates(problem))
-        return bool(monotone) and (bool(problem.laws) or problem.dependence == "independent" or len(monotone) == len(problem.ranges))
+        return bool(monotone) and (
+            bool(problem.laws) or problem.dependence == "independent" or len(monotone) == len(problem.ranges)
+        )
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
@@ -76,7 +82,9 @@ class Extremes:
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         for bracket in self.methods[sign].minimise(sign, gap):
-            proof = bracket.proof and Proof(bracket.outer, f"{MONOTONE}: {', '.join(sorted(self.ways))}", parts=(bracket.proof,))
+            proof = bracket.proof and Proof(
+                bracket.outer, f"{MONOTONE}: {', '.join(sorted(self.ways))}", parts=(bracket.proof,)
+            )
             yield replace(bracket, proof=proof if bracket.outer > -math.inf else None)
 
 
@@ -85,7 +93,9 @@ class ExtremesButOne(Extremes):
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return (bool(problem.laws) or problem.dependence == "independent") and bool(_but_one(problem, _monotone(problem, _candidates(problem))))
+        return (bool(problem.laws) or problem.dependence == "independent") and bool(
+            _but_one(problem, _monotone(problem, _candidates(problem)))
+        )
 
     def _reduced(self, monotone: dict[str, int]) -> dict[str, int]:
         return _but_one(self.problem, monotone)
@@ -93,8 +103,17 @@ class ExtremesButOne(Extremes):
 
 def _but_one(problem: Problem, monotone: dict[str, int]) -> dict[str, int]:
     imprecise = [name for name in problem.ranges if not any(law.is_precise for law in problem.laws_on(name))]
-    if problem.dependence == "unknown" and len(problem.ranges) > 1 or len(problem.ranges) > 2 or len(monotone) < len(imprecise):  # noqa: RUF021
+    if (
+        problem.dependence == "unknown"
+        and len(problem.ranges) > 1
+        or len(problem.ranges) > 2
+        or len(monotone) < len(imprecise)
+    ):  # noqa: RUF021
         return monotone
     # The LP is cheapest for the variable that is not continuous.
-    kept = min(monotone, key=lambda name: (any(isinstance(law, ContinuousLaw) for law in problem.laws_on(name)), name), default=None)
+    kept = min(
+        monotone,
+        key=lambda name: (any(isinstance(law, ContinuousLaw) for law in problem.laws_on(name)), name),
+        default=None,
+    )
     return {name: way for name, way in monotone.items() if name != kept}

@@ -51,7 +51,10 @@ class Sweep:
         counts = _ranks(low.lo, high.lo, with_ties="=" in self.problem.query.op)
         value, is_complement = float((low.weight_before[counts] * high.weights).sum()) / (low.total * high.total), False
         if value > 0.999:
-            value, is_complement = float((low.weight_from[counts] * high.weights).sum()) / (low.total * high.total), True
+            value, is_complement = (
+                float((low.weight_from[counts] * high.weights).sum()) / (low.total * high.total),
+                True,
+            )
         ends = iv.outward(value, value, low.rounding + high.rounding + 2.0**-47)
         outer, inner = signed(ends if not is_complement else iv.neg(ends), sign, is_complement)
         yield Bracket(outer, inner, Proof(outer, SUM), (low, high))
@@ -86,7 +89,11 @@ def slice_sum(problem: Problem, laws: Sequence[Law], sign: int, gap: Gap, run: R
     laws = [law.ordered for law in laws]
     is_precise = all(law.is_precise for law in laws)
     # A point chosen from a focal set may answer the other variables, unless independence forbids it.
-    keep = [law for law in laws if not (is_precise or problem.dependence == "independent" or _is_one_sided(problem, law.name))]
+    keep = [
+        law
+        for law in laws
+        if not (is_precise or problem.dependence == "independent" or _is_one_sided(problem, law.name))
+    ]
 
     def start(node: Node, own_sign: int) -> tuple[Slicer | Interval, list[Law]]:
         free = [law for law in laws if law not in keep]
@@ -115,14 +122,24 @@ def slice_sum(problem: Problem, laws: Sequence[Law], sign: int, gap: Gap, run: R
         if problem.query.is_event and not is_complement:
             goal = relative_part(gap, min(abs(lo), abs(hi)))
         extra_rounds += hi - lo <= gap(inner)
-        is_done = hi - lo <= goal or inner <= bracket.outer or extra_rounds > 12 or run.expired or not isinstance(slicer, Slicer)
+        is_done = (
+            hi - lo <= goal
+            or inner <= bracket.outer
+            or extra_rounds > 12
+            or run.expired
+            or not isinstance(slicer, Slicer)
+        )
         if inner < math.inf:
             witness = (*factors, *([] if is_precise or not isinstance(slicer, Slicer) else [slicer.cloud()]))
             bracket = replace(bracket, inner=-math.inf if inner < -1e290 else inner, witness=witness)
         yield bracket
         with np.errstate(all="ignore"):
             most = MOST_BOXES // len(laws) // (1 if is_precise else 4) // (10 if extra_rounds else 1)
-            if is_done or not (isinstance(slicer, Slicer) and slicer.rounds < 200 and slicer.refine(0.8 * max(goal, 0.0) + 1e-305, most)):
+            if is_done or not (
+                isinstance(slicer, Slicer)
+                and slicer.rounds < 200
+                and slicer.refine(0.8 * max(goal, 0.0) + 1e-305, most)
+            ):
                 return
 
 
@@ -138,7 +155,11 @@ class Slicing:
             return True
         # With one variable left after another is done by its distribution function, nothing can answer anything.
         precise = [law for law in laws if isinstance(law, ContinuousLaw) and law.is_precise and law.left.has_tails]
-        return problem.dependence == "independent" and len(laws) == 2 and any(affine_parts(problem.query, law.name) for law in precise)
+        return (
+            problem.dependence == "independent"
+            and len(laws) == 2
+            and any(affine_parts(problem.query, law.name) for law in precise)
+        )
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
@@ -187,5 +208,9 @@ class Members:
         for bracket in outer:
             yield Bracket(bracket.outer, proof=bracket.proof)
             # Once the relaxation is known far better than it fits, more slices cannot close the bracket.
-            if bracket.inner is not None and attained.inner is not None and 20 * bracket.width < attained.inner - bracket.inner:
+            if (
+                bracket.inner is not None
+                and attained.inner is not None
+                and 20 * bracket.width < attained.inner - bracket.inner
+            ):
                 return

@@ -86,7 +86,12 @@ class FiniteLaw:
         wide = iv.outward(lo, hi)
         if self.exact:
             return Interval(np.nextafter(wide.lo, -math.inf), np.nextafter(wide.hi, math.inf))
-        return Interval(*(np.where((end == np.rint(end)) & (np.abs(end) < 1e15), end, moved) for end, moved in zip((lo, hi), wide, strict=True)))
+        return Interval(
+            *(
+                np.where((end == np.rint(end)) & (np.abs(end) < 1e15), end, moved)
+                for end, moved in zip((lo, hi), wide, strict=True)
+            )
+        )
 
     def extreme(self, side: int) -> FiniteLaw:
         """The distribution of the left ends (-1) or the right ends (1), in order."""
@@ -95,7 +100,9 @@ class FiniteLaw:
         ends = self.hi if side > 0 else self.lo
         last = len(ends) - 1
         # Data have equal weights, but for the one on the whole range. Sorting values alone is several times quicker.
-        if self._has_equal_weights and (self.weights[last] == self.weights[0] or ends[last] == (ends.max() if side > 0 else ends.min())):
+        if self._has_equal_weights and (
+            self.weights[last] == self.weights[0] or ends[last] == (ends.max() if side > 0 else ends.min())
+        ):
             values, weights = np.sort(ends), self.weights if side > 0 else self.weights[::-1]
         else:
             order = np.argsort(ends)
@@ -111,7 +118,9 @@ class FiniteLaw:
         if self.is_precise or self.is_sorted:
             return self.extreme(1) if self.is_precise else self
         order = np.lexsort((self.hi, self.lo))
-        return FiniteLaw(self.name, self.lo[order], self.hi[order], self.weights[order], is_sorted=True, reason=self.reason)
+        return FiniteLaw(
+            self.name, self.lo[order], self.hi[order], self.weights[order], is_sorted=True, reason=self.reason
+        )
 
     @functools.cached_property
     def total(self) -> float:
@@ -121,7 +130,9 @@ class FiniteLaw:
     def rounding(self) -> float:
         """A bound on the relative error of any sum of its masses."""
         first, last = self.weights[[0, -1]]
-        are_counts = self._has_equal_weights or bool((self.weights[1:-1] == first).all() or (self.weights[1:-1] == last).all())
+        are_counts = self._has_equal_weights or bool(
+            (self.weights[1:-1] == first).all() or (self.weights[1:-1] == last).all()
+        )
         is_exact = are_counts and (first * 1024) % 1 == 0 and (last * 1024) % 1 == 0 and self.total < 2**40
         return 2.0**-52 * (2 + (0 if is_exact else len(self.weights)))
 
@@ -157,7 +168,12 @@ class FiniteLaw:
         left = self.lo[first], self.lo[end - 1]
         right = left if self.is_precise else (reduced(np.minimum, self.hi), reduced(np.maximum, self.hi))
         can_split = (end - first > 1) if self.exact else (left[0] < left[1]) | (right[0] < right[1])
-        parts = (reduced(np.add, self.weights) / self.total, can_split, *self._enclosure(*left), *self._enclosure(*right))
+        parts = (
+            reduced(np.add, self.weights) / self.total,
+            can_split,
+            *self._enclosure(*left),
+            *self._enclosure(*right),
+        )
         return Slices(start, stop, *(part[inverse] for part in parts))
 
     def split(self, slices: Slices, parts: Array) -> tuple[Array, Slices]:
@@ -278,7 +294,9 @@ class ContinuousLaw:
 
     def arrays(self) -> tuple[dict[str, Array], Array]:
         """A precise law as a witness: the midpoints of fine slices."""
-        tail = np.concatenate([[0.0], np.geomspace(max(1e-24, self.floor), 0.01, 400)[:-1], np.linspace(0.01, 0.5, 600)])
+        tail = np.concatenate(
+            [[0.0], np.geomspace(max(1e-24, self.floor), 0.01, 400)[:-1], np.linspace(0.01, 0.5, 600)]
+        )
         middles = (tail[1:] + tail[:-1]) / 2
         with np.errstate(all="ignore"):
             ends = self.left.quantile(np.concatenate([middles, -middles[::-1]]))

@@ -36,7 +36,11 @@ class Shuffle:
         return "; ".join(law.note for law in self.laws if law.note)
 
     def arrays(self) -> tuple[dict[str, Array], Array]:
-        parts = [(atoms[law.name][::way], np.cumsum(weights[::way])) for law, way in zip(self.laws, self.ways, strict=True) for atoms, weights in [law.arrays()]]
+        parts = [
+            (atoms[law.name][::way], np.cumsum(weights[::way]))
+            for law, way in zip(self.laws, self.ways, strict=True)
+            for atoms, weights in [law.arrays()]
+        ]
         (first, first_levels), (second, second_levels) = parts
         mirrored = np.where(second_levels < self.share, self.share - second_levels, second_levels)
         edges = np.unique(np.clip(np.concatenate([[0.0, self.share], first_levels, mirrored]), 0.0, 1.0))
@@ -93,13 +97,16 @@ class Makarov:
             boxes = [box.take(is_live) for box in boxes]
             for axis in (0, 1):
                 with np.errstate(all="ignore"):
-                    parent, pieces = laws[axis].split(boxes[axis], np.where(boxes[axis].can_split, 8 if len(is_live) < 500 else 3, 1))
+                    parent, pieces = laws[axis].split(
+                        boxes[axis], np.where(boxes[axis].can_split, 8 if len(is_live) < 500 else 3, 1)
+                    )
                 boxes = [pieces if i == axis else box.take(parent) for i, box in enumerate(boxes)]
 
     def _scores(self, boxes: Sequence[Slices], ways: Sequence[int], sign: int) -> tuple[Array, Array]:
         """What each box's lowest corner would prove, rounded down and up."""
         (miss_x, pass_x), (miss_y, pass_y) = (
-            law.masses_around(box.start if way > 0 else box.stop)[::way] for law, box, way in zip(self.laws, boxes, ways, strict=False)
+            law.masses_around(box.start if way > 0 else box.stop)[::way]
+            for law, box, way in zip(self.laws, boxes, ways, strict=False)
         )
         if sign < 0:
             gain, loss = np.zeros_like(miss_x), miss_x + miss_y

@@ -33,7 +33,10 @@ class RangeMinimum:
         for k in range(1, int(level.max()) + 1):
             half = 1 << (k - 1)
             is_right = least[half:] < least[:-half]
-            places, least = np.where(is_right, places[half:], places[:-half]), np.where(is_right, least[half:], least[:-half])
+            places, least = (
+                np.where(is_right, places[half:], places[:-half]),
+                np.where(is_right, least[half:], least[:-half]),
+            )
             if (here := level == k).any():
                 left, right = first[here], last[here] - 2 * half + 1
                 result[here] = places[np.where(least[right] < least[left], right, left)]
@@ -52,7 +55,9 @@ class Mesh:
         self.pricer = BoxPricer(program)
         seeds = self.pricer.seeds()
         scales = Pool(program, seeds).row_scales.tolist()
-        self.scaled_program = replace(program, axes=(), rows=tuple(replace(r, scale=s) for r, s in zip(program.rows, scales, strict=True)))
+        self.scaled_program = replace(
+            program, axes=(), rows=tuple(replace(r, scale=s) for r, s in zip(program.rows, scales, strict=True))
+        )
         self.centre = iv.constant(self.axis.centre)
         self.nodes = np.unique([nearest(self.axis.lo), nearest(self.axis.hi)])
         self.points, self.point_values = np.zeros(0), np.zeros((0, len(program.polys)))
@@ -80,7 +85,11 @@ class Mesh:
         after = np.unique(np.clip(np.concatenate([(cells - 1) // 2, cells // 2]), 0, max(len(self.nodes) - 2, 0)))
         lo, hi = self.nodes[after], self.nodes[np.minimum(after + 1, len(self.nodes) - 1)]
         middle = iv.middle(Interval(lo, hi), self.axis.scale)
-        self._insert(np.concatenate([middle, *(iv.middle(part, self.axis.scale) for part in (Interval(lo, middle), Interval(middle, hi)))]))
+        self._insert(
+            np.concatenate(
+                [middle, *(iv.middle(part, self.axis.scale) for part in (Interval(lo, middle), Interval(middle, hi)))]
+            )
+        )
 
     @property
     def _ends(self) -> Array:

@@ -48,7 +48,9 @@ class _Options(NamedTuple):
         places = minimum(self.first, self.last)
         totals = np.where(self.first <= self.last, values[places] + self.cost, math.inf)
         option, index = totals.argmin(axis=0), np.arange(totals.shape[1])
-        return places[option, index], np.where((self.first <= self.last)[option, index], self.cost[option, index], math.inf)
+        return places[option, index], np.where(
+            (self.first <= self.last)[option, index], self.cost[option, index], math.inf
+        )
 
 
 class Policies:
@@ -103,23 +105,40 @@ class Policies:
         """On cells, all that a slice might do. On points (``sure``), what it surely can."""
         count = len(slices.mass)
         if self.is_own:
-            first, last = mesh.points_within(slices.left_hi, slices.right_lo) if sure else mesh.cells_meeting(slices.hull)
+            first, last = (
+                mesh.points_within(slices.left_hi, slices.right_lo) if sure else mesh.cells_meeting(slices.hull)
+            )
             return _Options(first[None], last[None], np.zeros((1, count)))
         way = sign * directions(self.problem.query, self.problem.box)[self.free]
-        places, integrand, low = mesh.point_intervals if sure else mesh.cell_intervals, integrand_of(self.problem.query, sign), min(sign, 0)
+        places, integrand, low = (
+            mesh.point_intervals if sure else mesh.cell_intervals,
+            integrand_of(self.problem.query, sign),
+            min(sign, 0),
+        )
         size = len(places.lo)
         # Bisect for how many places, from the low-cost end of the mesh, have the low cost.
         cheap, dear = np.zeros(count, dtype=int), np.full(count, size)
         for _ in range(size.bit_length()):
             middle = np.minimum((cheap + dear) // 2, size - 1)
-            values = integrand({self.law.name: slices.hull, self.free: places.take(middle if way > 0 else size - 1 - middle)})
+            values = integrand(
+                {self.law.name: slices.hull, self.free: places.take(middle if way > 0 else size - 1 - middle)}
+            )
             is_cheap = (values.hi if sure else values.lo) == low
-            cheap, dear = np.where(is_cheap & (cheap < dear), middle + 1, cheap), np.where(is_cheap, dear, np.minimum(middle, dear))
+            cheap, dear = (
+                np.where(is_cheap & (cheap < dear), middle + 1, cheap),
+                np.where(is_cheap, dear, np.minimum(middle, dear)),
+            )
         everywhere = np.zeros(count, dtype=int), np.full(count, size - 1)
         first, last = (everywhere[0], cheap - 1) if way > 0 else (size - cheap, everywhere[1])
-        return _Options(np.stack([first, everywhere[0]]), np.stack([last, everywhere[1]]), np.repeat([[low], [low + 1.0]], count, axis=1))
+        return _Options(
+            np.stack([first, everywhere[0]]),
+            np.stack([last, everywhere[1]]),
+            np.repeat([[low], [low + 1.0]], count, axis=1),
+        )
 
-    def _solve(self, mesh: Mesh, slices: Slices, outer: _Options, inner: _Options, sign: int, gap: Gap, known: list[Array]) -> tuple[Bracket, Array, Array, Array]:
+    def _solve(
+        self, mesh: Mesh, slices: Slices, outer: _Options, inner: _Options, sign: int, gap: Gap, known: list[Array]
+    ) -> tuple[Bracket, Array, Array, Array]:
         """The bracket; and for each slice its share of the gap, its best cell, and by how much it may misfit the rows."""
         values, mass = mesh.point_values * ([sign] + [1] * len(self.program.rows)), slices.mass
         # Where a slice's intervals share no point, their left ends are used, and the nearest point stands in for them.
@@ -127,11 +146,15 @@ class Policies:
         near, far = (mesh.nearest_points(end[is_blurred]) for end in (slices.left_lo, slices.left_hi))
         spread = np.zeros((len(mass), values.shape[1]))
         spread[is_blurred] = mass[is_blurred, None] * np.abs(values[near] - values[far])
-        inner.first[0, is_blurred] = inner.last[0, is_blurred] = np.where(np.abs(mesh.points[near]) < np.abs(mesh.points[far]), near, far)
+        inner.first[0, is_blurred] = inner.last[0, is_blurred] = np.where(
+            np.abs(mesh.points[near]) < np.abs(mesh.points[far]), near, far
+        )
 
         def choices(*all_weights: Array) -> Batch:
             picks = [inner._replace(cost=inner.cost * weights[0]).best(values @ weights)[0] for weights in all_weights]
-            extras = [np.where((inner.first[0] <= p) & (p <= inner.last[0]), inner.cost[0], inner.cost[-1]) for p in picks]
+            extras = [
+                np.where((inner.first[0] <= p) & (p <= inner.last[0]), inner.cost[0], inner.cost[-1]) for p in picks
+            ]
             columns = np.array([mass @ values[p] for p in picks])
             columns[:, 0] += [mass @ extra for extra in extras]
             return Batch(np.zeros((len(picks), 0)), picks, columns)
@@ -166,32 +189,55 @@ class Policies:
             bracket = bracket.merged(self._attain(mesh, slices, pool, mixture, spread[:, 0].sum()))
         return bracket, np.fmin(gaps, math.inf), cells, misfit
 
-    def _prove(self, mesh: Mesh, mass: Array, outer: _Options, weights: Array, sign: int) -> tuple[Bracket, Array, Array]:
+    def _prove(
+        self, mesh: Mesh, mass: Array, outer: _Options, weights: Array, sign: int
+    ) -> tuple[Bracket, Array, Array]:
         floors = mesh.lower_bounds(weights * ([sign] + [1] * (len(weights) - 1)))
         cells, extra = outer._replace(cost=outer.cost * weights[0]).best(floors)
         lows = floors[cells] + extra
         terms = mass * lows
         if (lows[mass > 0] == math.inf).any():
-            raise Infeasible(Proof(math.inf, f"the statements rule out values to which {self.law.reason} gives mass", axes=self.program.axes, rests_on=(self.law.reason,)))
+            raise Infeasible(
+                Proof(
+                    math.inf,
+                    f"the statements rule out values to which {self.law.reason} gives mass",
+                    axes=self.program.axes,
+                    rests_on=(self.law.reason,),
+                )
+            )
         # As in any sum over slices, a tail is closed where its probability underflows, if the slice before is negligible.
         for last, before in ((0, 1), (-1, -2)) if self.is_own and len(mass) > 1 else ():
             if mass[last] <= 1e-290 and abs(lows[before]) * mass[last] < 1e-40:
                 terms[last] = 0.0
-        bound = float(terms.sum() - (self.law.rounding + 2.0**-46) * (mass * (np.abs(floors[cells]) + np.abs(extra)))[terms != 0].sum())
+        bound = float(
+            terms.sum()
+            - (self.law.rounding + 2.0**-46) * (mass * (np.abs(floors[cells]) + np.abs(extra)))[terms != 0].sum()
+        )
         if not bound > -math.inf:
             return Bracket(), cells, lows
         multipliers = tuple((-Fraction(w), row) for w, row in zip(weights[1:], self.program.rows, strict=True) if w)
-        return Bracket(bound, proof=Proof(bound, CHOICES, multipliers, self.program.axes, rests_on=(self.law.reason,))), cells, lows
+        return (
+            Bracket(bound, proof=Proof(bound, CHOICES, multipliers, self.program.axes, rests_on=(self.law.reason,))),
+            cells,
+            lows,
+        )
 
     def _attain(self, mesh: Mesh, slices: Slices, pool: Pool, mixture: Mixture, blur: float) -> Bracket:
         order = list(dict.fromkeys([*mixture.atoms.tolist(), *range(len(pool))]))
         rows = [[Fraction(value) for value in row] for row in pool.rows[order].T]
         costs = [Fraction(cost) for cost in pool.costs[order] - pool.costs.min()]
-        weights = solve_exactly([[1] * len(order), *rows], [1] + [0] * len(rows), [True, *pool.is_equality], costs=costs)
+        weights = solve_exactly(
+            [[1] * len(order), *rows], [1] + [0] * len(rows), [True, *pool.is_equality], costs=costs
+        )
         if weights is None:
             return Bracket()
-        used = [(pool.tags[i], float(weight), pool.costs[i]) for i, weight in zip(order, weights, strict=True) if weight]
-        atoms = {self.free: np.concatenate([mesh.points[places] for places, _, _ in used]) + float(self.program.axes[0].centre)}
+        used = [
+            (pool.tags[i], float(weight), pool.costs[i]) for i, weight in zip(order, weights, strict=True) if weight
+        ]
+        atoms = {
+            self.free: np.concatenate([mesh.points[places] for places, _, _ in used])
+            + float(self.program.axes[0].centre)
+        }
         if not self.is_own:
             atoms[self.law.name] = np.tile(chosen_points([slices], np.zeros((0, 0)))[0], len(used))
         note = "" if self.is_own else f"the atoms of {self.law.name} stand for fine slices of its distribution"

@@ -29,7 +29,9 @@ class _Boxes(NamedTuple):
     def join(parts: Sequence[_Boxes]) -> _Boxes:
         owners, masses, worsts, slices = zip(*parts, strict=True)
         worst = Worst(*(np.concatenate(arrays, axis=-1) for arrays in zip(*worsts, strict=True)))
-        return _Boxes(np.concatenate(owners), np.concatenate(masses), worst, tuple(map(Slices.join, zip(*slices, strict=True))))
+        return _Boxes(
+            np.concatenate(owners), np.concatenate(masses), worst, tuple(map(Slices.join, zip(*slices, strict=True)))
+        )
 
     @property
     def gaps(self) -> Array:
@@ -48,31 +50,45 @@ class Slicer:
     With ``fixed``, there is one sum for each entry of the intervals that it gives to other variables.
     """
 
-    def __init__(self, integrand: Integrand, laws: Sequence[Law], fixed: Mapping[str, Interval] | None = None, ties: Ties | None = None) -> None:
+    def __init__(
+        self,
+        integrand: Integrand,
+        laws: Sequence[Law],
+        fixed: Mapping[str, Interval] | None = None,
+        ties: Ties | None = None,
+    ) -> None:
         self.integrand, self.laws, self.fixed, self.ties = integrand, laws, fixed or {}, ties
         self.count = max((len(side.lo) for side in self.fixed.values()), default=1)
         self.is_precise = all(law.is_precise for law in laws)
+        self._is_continuous = any(isinstance(law, ContinuousLaw) for law in laws)
         self.rounds = 0
         self._settled = np.zeros((4, self.count))
         self._terms = 0
         self._kept: list[_Boxes] = []
         wholes = [law.whole() for law in laws]
         owner, *places = np.indices([self.count, *(len(whole.mass) for whole in wholes)]).reshape(len(laws) + 1, -1)
-        self.live = self._sift(self._evaluate(owner, [whole.take(place) for whole, place in zip(wholes, places, strict=True)]))
+        self.live = self._sift(
+            self._evaluate(owner, [whole.take(place) for whole, place in zip(wholes, places, strict=True)])
+        )
 
     def __len__(self) -> int:
         return len(self.live.mass)
 
     def _evaluate(self, owner: Array, slices: Sequence[Slices]) -> _Boxes:
         fixed = {name: side.take(owner) for name, side in self.fixed.items()}
-        worst = worst_on(self.integrand, self.laws, slices, fixed, depth=24 + 2 * self.rounds)
+        worst = worst_on(
+            self.integrand, self.laws, slices, fixed, depth=2 * self.rounds + (2 if self._is_continuous else 24)
+        )
         mass = math.prod(part.mass for part in slices[1:]) * slices[0].mass
         return _Boxes(owner, mass, worst, tuple(slices))
 
     def _sums(self, boxes: _Boxes) -> Array:
         lo, hi = (np.where(boxes.mass > 0, boxes.mass * end, 0.0) for end in boxes.worst[:2])
         # A mass that underflows must not hide an unbounded gamble.
-        lo, hi = np.where(boxes.worst.lo == -math.inf, -math.inf, lo), np.where(boxes.worst.hi == math.inf, math.inf, hi)
+        lo, hi = (
+            np.where(boxes.worst.lo == -math.inf, -math.inf, lo),
+            np.where(boxes.worst.hi == math.inf, math.inf, hi),
+        )
         if self.count == 1:
             return np.array([[part.sum()] for part in (lo, hi, np.abs(lo), np.abs(hi))])
         return np.array([np.bincount(boxes.owner, part, self.count) for part in (lo, hi, np.abs(lo), np.abs(hi))])
@@ -95,7 +111,11 @@ class Slicer:
     def totals(self) -> Interval:
         lo, hi, lo_size, hi_size = self._settled + self._sums(self.live)
         # One sum is pairwise. Several are each in order, so their error grows with their length.
-        additions = 64 + self.rounds + (0 if self.count == 1 else self._terms + np.bincount(self.live.owner, minlength=self.count))
+        additions = (
+            64
+            + self.rounds
+            + (0 if self.count == 1 else self._terms + np.bincount(self.live.owner, minlength=self.count))
+        )
         error = additions * 2.0**-53 + sum(law.rounding for law in self.laws)
         return Interval(np.fmax(lo - error * lo_size, -math.inf), np.fmin(hi + error * hi_size, math.inf))
 
@@ -116,7 +136,9 @@ class Slicer:
         if not is_line:
             parts[chosen] = np.where(parts[chosen] > 2, 4, 2) if len(live.mass) > 200 else 4
         chunks = np.array_split(chosen, parts[chosen].sum() // _CHUNK + 1)
-        self.live = _Boxes.join([live.take(parts == 1), *(self._sift(self._cut(live.take(c), parts[c])) for c in chunks if len(c))])
+        self.live = _Boxes.join(
+            [live.take(parts == 1), *(self._sift(self._cut(live.take(c), parts[c])) for c in chunks if len(c))]
+        )
         return True
 
     def _cut(self, boxes: _Boxes, parts: Array) -> _Boxes:
@@ -128,7 +150,9 @@ class Slicer:
                 own = boxes.slices[axis].take(able)
                 parent, pieces = law.split(own, parts[able])
                 parent = able[parent]
-                children = self._evaluate(boxes.owner[parent], [pieces if i == axis else s.take(parent) for i, s in enumerate(boxes.slices)])
+                children = self._evaluate(
+                    boxes.owner[parent], [pieces if i == axis else s.take(parent) for i, s in enumerate(boxes.slices)]
+                )
                 trials.append((axis, parent, children))
                 scores[axis, able] = self._score(boxes, children, parent, law, own)[able]
         if len(trials) == 1:
@@ -149,13 +173,15 @@ class Slicer:
         # Where no cut helps yet, the coarsest slice is cut.
         coarseness = np.zeros(len(before))
         extent = np.maximum(np.abs(own.start), np.abs(own.stop)) if isinstance(law, ContinuousLaw) else 1.0
-        coarseness[np.unique(parent)] = own.mass / extent * (1 + 1e-3 * own.mass) + np.isinf(own.hull.hi - own.hull.lo) * np.isinf(before[np.unique(parent)])
+        coarseness[np.unique(parent)] = own.mass / extent * (1 + 1e-3 * own.mass) + np.isinf(
+            own.hull.hi - own.hull.lo
+        ) * np.isinf(before[np.unique(parent)])
         return np.fmin(left, 1.0) - 0.02 * coarseness**0.25
 
     def cloud(self) -> Cloud:
         """The worst points found, with the masses of their boxes."""
         boxes = _Boxes.join([*self._kept, self.live])
         points = chosen_points(boxes.slices, boxes.worst.targets)
-        is_continuous = any(isinstance(law, ContinuousLaw) or part.can_split.any() for law, part in zip(self.laws, boxes.slices, strict=True))
-        note = "each atom stands for a slice of focal sets, with their mass at their worst points" * is_continuous
+        is_sliced = self._is_continuous or any(part.can_split.any() for part in boxes.slices)
+        note = "each atom stands for a slice of focal sets, with their mass at their worst points" * is_sliced
         return Cloud({law.name: x for law, x in zip(self.laws, points, strict=True)}, boxes.mass, note)

@@ -56,7 +56,9 @@ class Staircase:
             (head, tail, length, row) if backward else (tail, head, length, row)
             for tail, head, fraction, row in [*self.edges, *(chain[::-1] if backward else chain)]
             # Shortened by less than any cycle can spare, a strict bound is as good as a closed one.
-            for length in [fraction.numerator * (unit // fraction.denominator) - (strict and row is not None and row.strict)]
+            for length in [
+                fraction.numerator * (unit // fraction.denominator) - (strict and row is not None and row.strict)
+            ]
         ]
         distance = [0] + [3 * unit] * count
         came_by: list[tuple[int, Row | None]] = [(0, None)] * (count + 1)
@@ -72,7 +74,13 @@ class Staircase:
         while changed not in path:
             path[changed], changed = came_by[changed][1], came_by[changed][0]
         cycle = list(path.values())[list(path).index(changed) :]
-        raise Infeasible(Proof(math.inf, "a chain of bounds on the CDF ends below where it began", rests_on=tuple(row.reason for row in cycle if row)))
+        raise Infeasible(
+            Proof(
+                math.inf,
+                "a chain of bounds on the CDF ends below where it began",
+                rests_on=tuple(row.reason for row in cycle if row),
+            )
+        )
 
     def require_feasible(self) -> None:
         self._distances(backward=False, strict=True)
@@ -87,4 +95,13 @@ class Staircase:
                 exact.append(end if cell.is_point or isinstance(end, float) else end - side * INFINITESIMAL)
                 weights.append(after - before)
         values = np.array([nearest(value) for value in exact])
-        return FiniteLaw(self.name, values, values, np.array(weights, dtype=float), tuple(exact), tuple(weights), is_sorted=True, reason=f"the statements on {self.name}")
+        return FiniteLaw(
+            self.name,
+            values,
+            values,
+            np.array(weights, dtype=float),
+            tuple(exact),
+            tuple(weights),
+            is_sorted=True,
+            reason=f"the statements on {self.name}",
+        )

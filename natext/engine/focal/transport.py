@@ -44,7 +44,9 @@ class Transport:
         for _ in range(80):
             with np.errstate(all="ignore"):
                 shape = [len(margin.mass) for margin in margins]
-                boxes = [m.take(place) for m, place in zip(margins, np.indices(shape).reshape(len(shape), -1), strict=True)]
+                boxes = [
+                    m.take(place) for m, place in zip(margins, np.indices(shape).reshape(len(shape), -1), strict=True)
+                ]
                 worst = ties.settle(boxes, worst_on(integrand, laws, boxes, {}, 24))
                 masses = [margin.mass for margin in margins]
                 bracket, cells, gaps = self._solve(masses, boxes, worst, best, gap)
@@ -58,12 +60,18 @@ class Transport:
                 return
             margins = finer
 
-    def _solve(self, masses: list[Array], boxes: Sequence[Slices], worst: Worst, best: Bracket, gap: Gap) -> tuple[Bracket, Array, Array]:
+    def _solve(
+        self, masses: list[Array], boxes: Sequence[Slices], worst: Worst, best: Bracket, gap: Gap
+    ) -> tuple[Bracket, Array, Array]:
         """The bracket on these slices, the cells that the hopeful plan uses, and how much each is in doubt."""
         endless = np.isinf(worst.lo) | np.isinf(worst.hi)
         finite = np.concatenate([worst.lo[np.isfinite(worst.lo)], worst.hi[np.isfinite(worst.hi)], [0.0]])
         lo, hi = (np.clip(end, finite.min() - 1, finite.max() + 1) if endless.any() else end for end in worst[:2])
-        unit = max(1e4 * gap(best.inner), 1e-9 * best.width) if best.width < math.inf and best.inner is not None else np.ptp(finite) or 1.0
+        unit = (
+            max(1e4 * gap(best.inner), 1e-9 * best.width)
+            if best.width < math.inf and best.inner is not None
+            else np.ptp(finite) or 1.0
+        )
         # Of equally good plans, the one that leans least on doubtful cells shows best where to refine.
         cells, weights, potentials = _plan(masses, lo + 1e-6 * (hi - lo), unit, self.run)
         rounding = sum(law.rounding for law in self.laws)
@@ -78,17 +86,24 @@ class Transport:
             bracket = Bracket(outer, inner, Proof(outer, POTENTIALS), witness)
         else:
             bracket = Bracket(outer, proof=Proof(outer, POTENTIALS))
-        tails = np.flatnonzero(endless & np.any([box.can_split & np.isinf(box.hull.hi - box.hull.lo) for box in boxes], axis=0))
+        tails = np.flatnonzero(
+            endless & np.any([box.can_split & np.isinf(box.hull.hi - box.hull.lo) for box in boxes], axis=0)
+        )
         return bracket, np.concatenate([cells, tails]), np.concatenate([gaps, np.full(len(tails), math.inf)])
 
     def _refined(self, margins: Sequence[Slices], places: Sequence[Array], gaps: Array, goal: float) -> list[Slices]:
         finer = []
         for law, margin, place in zip(self.laws, margins, places, strict=True):
             is_tail = np.isinf(margin.hull.hi - margin.hull.lo)
-            blame = np.bincount(place, np.where(np.isinf(gaps) & ~is_tail[place], 0.0, gaps), len(margin.mass)) * margin.can_split
+            blame = (
+                np.bincount(place, np.where(np.isinf(gaps) & ~is_tail[place], 0.0, gaps), len(margin.mass))
+                * margin.can_split
+            )
             blame = np.nan_to_num(blame, posinf=math.inf)
             known = blame[np.isfinite(blame)]
-            parts = parts_for(blame, np.sqrt(known).sum(), max(goal / 2, known.sum() / 2), 4 if len(margins) == 2 else 2)
+            parts = parts_for(
+                blame, np.sqrt(known).sum(), max(goal / 2, known.sum() / 2), 4 if len(margins) == 2 else 2
+            )
             finer.append(law.split(margin, parts)[1])
         return finer
 
@@ -99,7 +114,9 @@ def _staircase_cells(masses: Sequence[Array], ways: Sequence[int]) -> Array:
     steps = np.argsort(np.concatenate([level[:-1] for level in levels]), kind="stable")
     mover = np.repeat(np.arange(len(masses)), [len(mass) - 1 for mass in masses])[steps]
     places = [np.concatenate([[0], np.cumsum(mover == axis)]) for axis in range(len(masses))]
-    places = [place if way > 0 else len(mass) - 1 - place for place, mass, way in zip(places, masses, ways, strict=True)]
+    places = [
+        place if way > 0 else len(mass) - 1 - place for place, mass, way in zip(places, masses, ways, strict=True)
+    ]
     return np.ravel_multi_index(tuple(places), [len(mass) for mass in masses])
 
 
@@ -117,7 +134,14 @@ def _plan(masses: Sequence[Array], costs: Array, unit: float, run: Run) -> tuple
         size, rows = own.min(axis=1), np.stack(places, axis=1) + offsets[:-1]
         starts = np.arange(len(cells) + 1, dtype=np.int32) * len(shape)
         cost = np.clip(costs[cells] * size / unit, -1e9, 1e9)
-        return Columns(cost, np.zeros(len(cells)), np.full(len(cells), math.inf), starts, rows.ravel().astype(np.int32), (size[:, None] / own).ravel()), size
+        return Columns(
+            cost,
+            np.zeros(len(cells)),
+            np.full(len(cells), math.inf),
+            starts,
+            rows.ravel().astype(np.int32),
+            (size[:, None] / own).ravel(),
+        ), size
 
     levels = np.concatenate([mass / scale for mass, scale in zip(masses, scales, strict=True)])
     lower, upper = levels.copy(), levels.copy()
@@ -130,7 +154,9 @@ def _plan(masses: Sequence[Array], costs: Array, unit: float, run: Run) -> tuple
     jitter = 1 + 1e-3 * np.random.default_rng(0).random(shape)
     while True:
         solution = optimum(run, session, len(active), len(levels))
-        potentials = [part * unit / scale for part, scale in zip(np.split(solution.duals, offsets[1:-1]), scales, strict=True)]
+        potentials = [
+            part * unit / scale for part, scale in zip(np.split(solution.duals, offsets[1:-1]), scales, strict=True)
+        ]
         reduced = table - sum(np.ix_(*potentials))
         reduced.ravel()[active] = 0.0
         wanted = []
@@ -155,7 +181,9 @@ def _dual_bound(masses: Sequence[Array], costs: Array, potentials: list[Array], 
     slack = 2.0**-50 * len(masses) * (np.abs(table) + sum(np.ix_(*map(np.abs, potentials[:-1]), np.zeros(1))))
     last = (table - others - slack).reshape(-1, len(masses[-1])).min(axis=0)
     terms = np.concatenate([mass * value for mass, value in zip(masses, [*potentials[:-1], last], strict=True)])
-    return float(math.fsum(terms) - (rounding + 2.0**-51) * np.abs(terms).sum()) if np.isfinite(terms).all() else -math.inf
+    return (
+        float(math.fsum(terms) - (rounding + 2.0**-51) * np.abs(terms).sum()) if np.isfinite(terms).all() else -math.inf
+    )
 
 
 def _primal_bound(masses: Sequence[Array], costs: Array, cells: Array, weights: Array, rounding: float) -> float:
@@ -163,11 +191,16 @@ def _primal_bound(masses: Sequence[Array], costs: Array, cells: Array, weights: 
     places = np.unravel_index(cells, [len(mass) for mass in masses])
     for mass, place in zip(masses, places, strict=True):
         weights = weights * np.fmin(mass / np.bincount(place, weights, len(mass)), 1.0)[place]
-    left = [np.maximum(mass - np.bincount(place, weights, len(mass)), 0.0) for mass, place in zip(masses, places, strict=True)]
+    left = [
+        np.maximum(mass - np.bincount(place, weights, len(mass)), 0.0)
+        for mass, place in zip(masses, places, strict=True)
+    ]
     # The leftovers of the margins, taken in order, complete the plan.
     table = costs.reshape([len(mass) for mass in masses])
     path = np.unravel_index(_staircase_cells(left, [1] * len(left)), table.shape)
     highest = np.full(len(left[0]), -math.inf)
     np.maximum.at(highest, path[0], table[path])
     terms = np.concatenate([weights * costs[cells], (left[0] * highest)[left[0] > 0]])
-    return float(math.fsum(terms) + (rounding + 2.0**-50) * np.abs(terms).sum()) if np.isfinite(terms).all() else math.inf
+    return (
+        float(math.fsum(terms) + (rounding + 2.0**-50) * np.abs(terms).sum()) if np.isfinite(terms).all() else math.inf
+    )

@@ -41,12 +41,16 @@ def integrand_of(node: Node, sign: int) -> Integrand:
     return lambda box: enclose(node, box) if sign > 0 else iv.neg(enclose(node, box))
 
 
-def worst_on(integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval], depth: int) -> Worst:
+def worst_on(
+    integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval], depth: int
+) -> Worst:
     """``fixed`` gives other variables an interval for each box. ``depth`` limits the search within wide focal sets."""
     count = len(boxes[0].mass)
 
     def on(sides: Sequence[Interval], chosen: Array | slice) -> Interval:
-        box = {name: side.take(chosen) for name, side in fixed.items()} | {law.name: s for law, s in zip(laws, sides, strict=True)}
+        box = {name: side.take(chosen) for name, side in fixed.items()} | {
+            law.name: s for law, s in zip(laws, sides, strict=True)
+        }
         values = integrand(box).spread(len(sides[0].lo))
         return Interval(np.fmax(values.lo, -math.inf), np.fmin(values.hi, math.inf))
 
@@ -87,20 +91,33 @@ def worst_on(integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices],
         if not go_on.any() or np.count_nonzero(go_on) > max(_MOST_PIECES, 2 * count):
             break
         np.minimum.at(floor, owner[~go_on], bounds[~go_on])
-        owner, bounds, starts, stops, middle = owner[go_on], bounds[go_on], starts[:, go_on], stops[:, go_on], middle[:, go_on]
+        owner, bounds, starts, stops, middle = (
+            owner[go_on],
+            bounds[go_on],
+            starts[:, go_on],
+            stops[:, go_on],
+            middle[:, go_on],
+        )
         attempt(owner, middle)
         turn = wide[level % len(wide)]
-        cut = ((np.arange(len(laws))[:, None] - turn) % len(laws) + len(laws) * ~can_cut[:, go_on]).argmin(axis=0), np.arange(len(owner))
+        cut = (
+            ((np.arange(len(laws))[:, None] - turn) % len(laws) + len(laws) * ~can_cut[:, go_on]).argmin(axis=0),
+            np.arange(len(owner)),
+        )
         upper_starts, lower_stops = starts.copy(), stops.copy()
         upper_starts[cut] = lower_stops[cut] = middle[cut]
         owner, starts, stops = np.tile(owner, 2), np.hstack([starts, upper_starts]), np.hstack([lower_stops, stops])
-        bounds = np.maximum(np.tile(bounds, 2), on([Interval(*side) for side in zip(starts, stops, strict=True)], owner).lo)
+        bounds = np.maximum(
+            np.tile(bounds, 2), on([Interval(*side) for side in zip(starts, stops, strict=True)], owner).lo
+        )
     np.minimum.at(floor, owner, bounds)
     lo[searched] = np.minimum(floor, hi)[searched]
     return Worst(lo, hi, targets)
 
 
-def _without_far_tails(on: Callable[..., Interval], laws: Sequence[Law], boxes: Sequence[Slices], unbounded: Array) -> list[Slices]:
+def _without_far_tails(
+    on: Callable[..., Interval], laws: Sequence[Law], boxes: Sequence[Slices], unbounded: Array
+) -> list[Slices]:
     """Close a tail where its probability underflows, if the gamble there is negligible beside that probability."""
     closed, share = [], np.ones(len(unbounded))
     for law, box in zip(laws, boxes, strict=True):
@@ -115,7 +132,10 @@ def _without_far_tails(on: Callable[..., Interval], laws: Sequence[Law], boxes: 
         closed.append(box)
     values = on([box.hull for box in closed], slice(None))
     use = unbounded & (share < 1) & (np.maximum(-values.lo, values.hi) * share < _NEGLIGIBLE)
-    return [Slices(*(np.where(use, new, old) for new, old in zip(a, b, strict=True))) for a, b in zip(closed, boxes, strict=True)]
+    return [
+        Slices(*(np.where(use, new, old) for new, old in zip(a, b, strict=True)))
+        for a, b in zip(closed, boxes, strict=True)
+    ]
 
 
 class Ties:
@@ -134,7 +154,9 @@ class Ties:
         for i in np.flatnonzero(is_open & ~np.any([box.can_split for box in boxes], axis=0)):
             key = tuple(int(box.start[i]) for box in boxes)
             if key not in self._known and not self.run.expired:
-                self._known[key] = self._solve({law.name: law.exact_ends(k) for (law, _), k in zip(finite, key, strict=True)})
+                self._known[key] = self._solve(
+                    {law.name: law.exact_ends(k) for (law, _), k in zip(finite, key, strict=True)}
+                )
             if found := self._known.get(key):
                 lo[i] = max(lo[i], found[0])
                 if found[1] < hi[i]:
@@ -149,7 +171,11 @@ class Ties:
             if value is None:
                 return None
             # An atom just inside an open end stands for the limit, which may be a shade lower.
-            low = round_down(self.sign * value) if self.node.is_event else math.nextafter(round_down(self.sign * value), -math.inf)
+            low = (
+                round_down(self.sign * value)
+                if self.node.is_event
+                else math.nextafter(round_down(self.sign * value), -math.inf)
+            )
             return low, round_up(self.sign * value), [nearest(lo) for lo, _ in ranges.values()]
         gap = Tolerance(1e-7, self.node.is_event, 1e-13)
         best = best_of(Linear(Problem(self.node, ranges, (), "unknown"), self.run).minimise(self.sign, gap), gap)
@@ -168,5 +194,7 @@ def chosen_points(boxes: Sequence[Slices], targets: Array) -> list[Array]:
         lo, hi = box.nearest_to(target)
         lo, hi = np.where(lo < -FAR, hi, lo), np.where(hi > FAR, lo, hi)
         middle = np.clip(lo, -FAR, FAR) / 2 + np.clip(hi, -FAR, FAR) / 2
-        points.append(np.where((lo <= target) & (target <= hi) & (np.abs(target) < FAR) & bool(len(targets)), target, middle))
+        points.append(
+            np.where((lo <= target) & (target <= hi) & (np.abs(target) < FAR) & bool(len(targets)), target, middle)
+        )
     return points

@@ -45,14 +45,20 @@ class Case:
         if not parts or min(outer for outer, _ in parts) <= self.outer:
             return self.outer, self.proof
         bound = min(outer for outer, _ in parts)
-        proofs = [replace(proof, assumes=child.assumptions[-1]) for (_, proof), child in zip(parts, self.children, strict=True) if proof]
+        proofs = [
+            replace(proof, assumes=child.assumptions[-1])
+            for (_, proof), child in zip(parts, self.children, strict=True)
+            if proof
+        ]
         return bound, Proof(bound, CASES, axes=proofs[0].axes, parts=tuple(proofs))
 
     def split(self, feature: Poly, level: Fraction, name: str, knots: Knots) -> None:
         for poly in (feature - level, level - feature):
             row = Row(poly, f"a case of the distribution of {name}", kind="case")
             # A tighter bound on the same gamble replaces the earlier one.
-            kept = [old for old in self.assumptions if not (old.poly - poly).is_constant or (old.poly - poly).constant < 0]
+            kept = [
+                old for old in self.assumptions if not (old.poly - poly).is_constant or (old.poly - poly).constant < 0
+            ]
             self.children.append(Case((*kept, row), knots, self.outer))
 
 
@@ -61,7 +67,9 @@ def _factors(program: Program, name: str) -> list[Poly]:
     found = []
     for poly in program.polys:
         if len(poly.coordinates) > 1:
-            found.append(Poly({m: c for m, c in poly.terms.items() if m and all(a.coordinates == {name} for a, _ in m)}))
+            found.append(
+                Poly({m: c for m, c in poly.terms.items() if m and all(a.coordinates == {name} for a, _ in m)})
+            )
             found += [Poly({tuple(f for f in m if f[0].coordinates == {name}): Fraction(1)}) for m in poly.terms]
     return [poly for poly in dict.fromkeys(found) if not poly.is_constant]
 
@@ -74,13 +82,20 @@ def choose_split(program: Program, case: Case, support: Measure) -> tuple[Poly, 
         x = coordinate(axis.name)
         values = sorted({point[axis.name] for point in support.points})
         cuts = {
-            next((k for k in sorted(case.knots[axis.name], key=lambda k: not case.knots[axis.name][k]) if a <= k < b), None)
+            next(
+                (k for k in sorted(case.knots[axis.name], key=lambda k: not case.knots[axis.name][k]) if a <= k < b),
+                None,
+            )
             or tidy((a + b) / 2, axis)
             for a, b in zip(values, values[1:], strict=False)  # noqa: RUF007
         }
-        candidates: list[tuple[Poly, Fraction | None, float]] = [(step(x - cut, strict=False), cut, 1.0) for cut in sorted(cuts)]
+        candidates: list[tuple[Poly, Fraction | None, float]] = [
+            (step(x - cut, strict=False), cut, 1.0) for cut in sorted(cuts)
+        ]
         candidates += [(poly, None, 2.0) for poly in _factors(program, axis.name)]
-        candidates += [(row.poly - row.poly.constant, None, 1.5) for row in own_rows([*program.rows, *case.assumptions], axis.name)]
+        candidates += [
+            (row.poly - row.poly.constant, None, 1.5) for row in own_rows([*program.rows, *case.assumptions], axis.name)
+        ]
         _, group = np.unique([nearest(point[other.name]) for point in support.points], return_inverse=True)
         for feature, cut, favour in candidates:
             with contextlib.suppress(UndecidedError):

@@ -33,7 +33,9 @@ class Iterated(Relaxed):
         best, program = self.problem.vacuous(sign), self.program
         extension, knots, responses = self.unknown, None, {}  # type: ignore[var-annotated]
         while True:
-            bracket, support, _ = self.relax(extension, sign, gap, best.outer, math.inf if best.inner is None else best.inner)
+            bracket, support, _ = self.relax(
+                extension, sign, gap, best.outer, math.inf if best.inner is None else best.inner
+            )
             yield (best := best.merged(bracket))
             if support is None or is_closed(best, gap):
                 return
@@ -50,7 +52,9 @@ class Iterated(Relaxed):
                 return
             extension, knots = Extension(replace(program, rows=(*program.rows, *rows)), self.run), finer
 
-    def _attain(self, support: Measure, responses: dict[Fraction, tuple[Fraction, Measure]], sign: int, gap: Gap) -> Bracket:
+    def _attain(
+        self, support: Measure, responses: dict[Fraction, tuple[Fraction, Measure]], sign: int, gap: Gap
+    ) -> Bracket:
         """Answer each value of the outer variable with the best inner distribution, then weigh those values."""
         inner, outer = self.program.axes
         margin = support.marginal(outer.name)
@@ -72,6 +76,8 @@ class Iterated(Relaxed):
             return Bracket()
         value, weights = weighed
         joint = Measure.of(
-            ({**point, **at}, weight * share) for at, weight in weights.items() for point, share in responses[at[outer.name]][1].items()
+            ({**point, **at}, weight * share)
+            for at, weight in weights.items()
+            for point, share in responses[at[outer.name]][1].items()
         )
         return Bracket(inner=round_up(value), witness=(joint.shifted(self.program.centres),))

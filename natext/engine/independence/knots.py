@@ -47,12 +47,19 @@ def weight_row(poly: Poly, name: str, scale: float = 1.0) -> Row:
 def hats(axis: Axis, knots: Mapping[Fraction, bool], *, sloped: bool) -> list[Poly]:
     """Non-negative weights that sum to 1: linear between knots if sloped, and constant on the tails."""
     x = coordinate(axis.name)
-    places = sorted({*(k for k in knots if axis.lo <= k <= axis.hi), *(e for e in (axis.lo, axis.hi) if isinstance(e, Fraction))})
+    places = sorted(
+        {*(k for k in knots if axis.lo <= k <= axis.hi), *(e for e in (axis.lo, axis.hi) if isinstance(e, Fraction))}
+    )
     if not places or axis.lo == axis.hi:
         return []
     jumps = [knots.get(k, False) for k in places]
-    at_most = [Poly.number(0) if k == axis.lo and not jump else step(x - k, strict=False) for k, jump in zip(places, jumps, strict=True)]
-    below = [step(x - k, strict=True) if jump else closed for k, jump, closed in zip(places, jumps, at_most, strict=True)]
+    at_most = [
+        Poly.number(0) if k == axis.lo and not jump else step(x - k, strict=False)
+        for k, jump in zip(places, jumps, strict=True)
+    ]
+    below = [
+        step(x - k, strict=True) if jump else closed for k, jump, closed in zip(places, jumps, at_most, strict=True)
+    ]
     pieces = [[below[0] if axis.lo < places[0] else Poly.number(0)]]  # grouped by the weight that they add to
     for i, k in enumerate(places):
         if jumps[i]:
@@ -71,7 +78,10 @@ def hats(axis: Axis, knots: Mapping[Fraction, bool], *, sloped: bool) -> list[Po
 
 def tail_ramps(axis: Axis, knots: Iterable[Fraction]) -> Iterator[Poly]:
     """Weights that grow along the infinite tails."""
-    x, places = coordinate(axis.name), [k for k in (*knots, axis.lo, axis.hi) if isinstance(k, Fraction)] or [Fraction(0)]
+    x, places = (
+        coordinate(axis.name),
+        [k for k in (*knots, axis.lo, axis.hi) if isinstance(k, Fraction)] or [Fraction(0)],
+    )
     if axis.hi == math.inf:
         yield (x - max(places)) * (1 - step(x - max(places), strict=False))
     if axis.lo == -math.inf:
@@ -128,7 +138,9 @@ def tidy(value: Fraction, axis: Axis, digits: int = 7) -> Fraction:
     return round(value / unit) * unit
 
 
-def separating_knots(support: Measure, rows: Sequence[Row], axis: Axis, knots: Mapping[Fraction, bool]) -> dict[Fraction, bool]:
+def separating_knots(
+    support: Measure, rows: Sequence[Row], axis: Axis, knots: Mapping[Fraction, bool]
+) -> dict[Fraction, bool]:
     """Knots on one variable at the values given which the support most breaks the rows of the other."""
     atoms = all_atoms(row.poly for row in rows)
     totals: dict[Fraction, list[float]] = {}
@@ -140,7 +152,10 @@ def separating_knots(support: Measure, rows: Sequence[Row], axis: Axis, knots: M
         sums = totals.setdefault(point[axis.name], [0.0] * len(rows))
         for i, row in enumerate(rows):
             sums[i] += nearest(weight * row.poly.value(values)) / (row.scale or 1.0)
-    breach = {at: sum(abs(s) if row.equality else max(-s, 0) for s, row in zip(sums, rows, strict=True)) for at, sums in totals.items()}
+    breach = {
+        at: sum(abs(s) if row.equality else max(-s, 0) for s, row in zip(sums, rows, strict=True))
+        for at, sums in totals.items()
+    }
     places = sorted({*knots, *(end for end in (axis.lo, axis.hi) if isinstance(end, Fraction))})
     worst, new, taken = max(breach.values(), default=0.0), {}, set()
     for at in sorted(breach, key=breach.__getitem__, reverse=True):

@@ -37,9 +37,13 @@ class Relaxed:
         self.problem, self.run = problem, run
         self.unknown = Extension(problem.program, run)
         scales = self.unknown.pool.row_scales.tolist()
-        self.program = replace(problem.program, rows=tuple(replace(r, scale=s) for r, s in zip(problem.program.rows, scales, strict=True)))
+        self.program = replace(
+            problem.program, rows=tuple(replace(r, scale=s) for r, s in zip(problem.program.rows, scales, strict=True))
+        )
 
-    def relax(self, extension: Extension, sign: int, gap: Gap, floor: float, target: float) -> tuple[Bracket, Measure | None, bool]:
+    def relax(
+        self, extension: Extension, sign: int, gap: Gap, floor: float, target: float
+    ) -> tuple[Bracket, Measure | None, bool]:
         """Solve a relaxation until it proves the target or clearly cannot. The flag says that its solution is below the target."""
         cutoff = target - 0.9 * gap(target) if math.isfinite(target) else math.inf
 
@@ -55,7 +59,10 @@ class Relaxed:
 
     def refined(self, support: Measure, rows: Sequence[Row], knots: Knots, pairs: Sequence[Sequence[int]]) -> Knots:
         axes = self.program.axes
-        new = {axes[y].name: separating_knots(support, own_rows(rows, axes[x].name), axes[y], knots[axes[y].name]) for x, y in pairs}
+        new = {
+            axes[y].name: separating_knots(support, own_rows(rows, axes[x].name), axes[y], knots[axes[y].name])
+            for x, y in pairs
+        }
         return with_images(self.program, knots, new)
 
 
@@ -153,11 +160,22 @@ class Products(Relaxed):
                 case.slow_rounds += not search.value - case.outer < 0.7 * (search.value - before)
                 self._next_step(case, support, rows, search, can_grow=len(added) < MOST_ROWS - 100)
 
-    def _next_step(self, case: Case, support: Measure, rows: Sequence[Row], search: ProductSearch, *, can_grow: bool) -> None:
-        knots = self._at_witness(self.refined(support, rows, case.knots, [(0, 1), (1, 0)]), search) if can_grow else case.knots
+    def _next_step(
+        self, case: Case, support: Measure, rows: Sequence[Row], search: ProductSearch, *, can_grow: bool
+    ) -> None:
+        knots = (
+            self._at_witness(self.refined(support, rows, case.knots, [(0, 1), (1, 0)]), search)
+            if can_grow
+            else case.knots
+        )
         has_grown = knots != case.knots
         split = choose_split(self.program, case, support) if case.slow_rounds >= 3 or not has_grown else None
         if split:
             feature, level, axis, cut = split
-            case.split(feature, level, axis.name, knots if cut is None else with_images(self.program, knots, {axis.name: {cut: True}}))
+            case.split(
+                feature,
+                level,
+                axis.name,
+                knots if cut is None else with_images(self.program, knots, {axis.name: {cut: True}}),
+            )
         case.knots, case.is_stuck = knots, not (split or has_grown)

@@ -31,7 +31,9 @@ def averaged(poly: Poly, measures: list[Measure]) -> Poly:
     return poly
 
 
-def respond(program: Program, axis: Axis, others: list[Measure], sign: int, gap: Gap, run: Run, *, joint: bool = True) -> tuple[Bracket, Measure | None]:
+def respond(
+    program: Program, axis: Axis, others: list[Measure], sign: int, gap: Gap, run: Run, *, joint: bool = True
+) -> tuple[Bracket, Measure | None]:
     """The best distribution of one variable when the others are given, and its bracket."""
     rows = tuple(
         replace(row, poly=averaged(row.poly, others), origin=(), scale=None) if len(names) > 1 else row
@@ -39,7 +41,9 @@ def respond(program: Program, axis: Axis, others: list[Measure], sign: int, gap:
         if axis.name in (names := row.poly.coordinates) and (joint or len(names) == 1)
     )
     try:
-        best = best_of(Extension(Program(averaged(program.objective, others), rows, (axis,)), run).minimise(sign, gap), gap)
+        best = best_of(
+            Extension(Program(averaged(program.objective, others), rows, (axis,)), run).minimise(sign, gap), gap
+        )
     except Infeasible:
         return Bracket(), None
     found = best.witness[0] if best.witness else None
@@ -60,7 +64,9 @@ class ProductSearch:
     def bracket(self) -> Bracket:
         if not self.marginals:
             return Bracket()
-        return Bracket(inner=self.value, witness=tuple(m.shifted(self.program.centres) for m in self.marginals.values()))
+        return Bracket(
+            inner=self.value, witness=tuple(m.shifted(self.program.centres) for m in self.marginals.values())
+        )
 
     def start_from(self, guess: Marginals, first: int = 0) -> None:
         """Replace each guessed marginal in turn by a best response. After a full turn, all of them fit."""
@@ -89,10 +95,15 @@ class ProductSearch:
 
     def _fits_rows_without(self, axis: Axis, current: Marginals) -> bool:
         """Whether the joint rows hold that the last response did not see."""
-        unseen = [row for row in self.program.rows if len(row.poly.coordinates) != 1 and axis.name not in row.poly.coordinates]
+        unseen = [
+            row for row in self.program.rows if len(row.poly.coordinates) != 1 and axis.name not in row.poly.coordinates
+        ]
         values = [(row, averaged(row.poly, list(current.values()))) for row in unseen]
         return all(
-            value.is_constant and (value.constant == 0 if row.equality else value.constant > 0 or (value.constant == 0 and not row.strict))
+            value.is_constant
+            and (
+                value.constant == 0 if row.equality else value.constant > 0 or (value.constant == 0 and not row.strict)
+            )
             for row, value in values
         )
 
@@ -115,4 +126,6 @@ def conditionals(support: Measure, name: str, given: Axis, count: int) -> list[M
         groups.setdefault(round(float(point[given.name]) / given.scale, 2), []).append(({name: point[name]}, weight))
     totals = {key: sum(weight for _, weight in group) for key, group in groups.items()}
     heaviest = sorted(groups, key=totals.__getitem__, reverse=True)[:count]
-    return [Measure.of((point, Fraction(float(weight / totals[key]))) for point, weight in groups[key]) for key in heaviest]
+    return [
+        Measure.of((point, Fraction(float(weight / totals[key]))) for point, weight in groups[key]) for key in heaviest
+    ]

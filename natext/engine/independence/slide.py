@@ -30,15 +30,21 @@ class _Landscape:
         self.atoms = all_atoms(program.polys)
         measures = [marginals[axis.name] for axis in program.axes]
         self.owner = np.repeat(np.arange(len(measures)), [len(m.points) for m in measures])
-        self.tuples = np.array(list(itertools.product(*(np.flatnonzero(self.owner == i) for i in range(len(measures))))))
+        self.tuples = np.array(
+            list(itertools.product(*(np.flatnonzero(self.owner == i) for i in range(len(measures)))))
+        )
         points = [point for measure in measures for point in measure.points]
         known = [atoms_at(self.atoms, {n: x for i in members for n, x in points[i].items()}) for members in self.tuples]
-        self.steps = {atom: np.array([values[atom] for values in known], dtype=float) for atom in self.atoms if atom.is_step}
+        self.steps = {
+            atom: np.array([values[atom] for values in known], dtype=float) for atom in self.atoms if atom.is_step
+        }
         self.edges = [atom for atom in self.steps if not atom.is_switch]
         positions = np.array([nearest(*point.values()) for point in points])
         weights = np.array([nearest(weight) for measure in measures for weight in measure.weights])
         axes = [program.axes[i] for i in self.owner]
-        self.units = np.concatenate([np.maximum(np.abs(positions), [a.scale for a in axes]), np.minimum(100 * weights, 1.0)])
+        self.units = np.concatenate(
+            [np.maximum(np.abs(positions), [a.scale for a in axes]), np.minimum(100 * weights, 1.0)]
+        )
         self.start = np.concatenate([positions, weights]) / self.units
         self.lower = np.array([nearest(a.lo) for a in axes] + [0.0] * len(axes)) / self.units
         self.upper = np.array([nearest(a.hi) for a in axes] + [1.0] * len(axes)) / self.units
@@ -51,7 +57,9 @@ class _Landscape:
         mass = weights[:, self.tuples].prod(axis=2)
 
         def at(poly: Poly) -> Array:
-            terms = (math.prod((values[a] ** p for a, p in monomial), start=nearest(c)) for monomial, c in poly.terms.items())
+            terms = (
+                math.prod((values[a] ** p for a, p in monomial), start=nearest(c)) for monomial, c in poly.terms.items()
+            )
             return sum(terms, np.zeros_like(mass))
 
         for atom in self.atoms:
@@ -106,10 +114,19 @@ def _descend(landscape: _Landscape, run: Run) -> Array:
         """The step that is best for the linear model with these values."""
         scaled = slopes / norms[:, None]
         near = 1 + np.flatnonzero(levels[1:] / norms[1:] < radius * np.abs(scaled[1:]).sum(axis=1))
-        steps = Columns.from_dense(scaled[0], scaled[near], np.maximum(landscape.lower - centre, -radius), np.minimum(landscape.upper - centre, radius))
+        steps = Columns.from_dense(
+            scaled[0],
+            scaled[near],
+            np.maximum(landscape.lower - centre, -radius),
+            np.minimum(landscape.upper - centre, radius),
+        )
         columns = steps.followed_by(Columns.from_dense(np.full(len(near), _PENALTY), np.eye(len(near))))
-        solution = run.solve(open_session(run.backend, LinearProgram(-levels[near] / norms[near], np.full(len(near), math.inf), columns)))
-        return solution.x[: len(state)] if solution.status is Status.OPTIMAL and len(solution.x) == len(columns) else None
+        solution = run.solve(
+            open_session(run.backend, LinearProgram(-levels[near] / norms[near], np.full(len(near), math.inf), columns))
+        )
+        return (
+            solution.x[: len(state)] if solution.status is Status.OPTIMAL and len(solution.x) == len(columns) else None
+        )
 
     for _ in range(60):
         step = move(values, state) if np.isfinite(slopes).all() and np.isfinite(values).all() else None

@@ -93,7 +93,24 @@ class Arrangement:
     def span(self, cell: int, x: Fraction) -> Cell:
         """The values of y in a cell, at x."""
         ends = ((self.below[cell], -math.inf), (self.above[cell], math.inf))
-        return Cell(*(end if line == UNBOUNDED else self.lines[line][0] * x + self.lines[line][1] for line, end in ends))
+        return Cell(
+            *(end if line == UNBOUNDED else self.lines[line][0] * x + self.lines[line][1] for line, end in ends)
+        )
+
+    def cones(self) -> list[int]:
+        """The cells that open from a point between two lines, without end."""
+        found = []
+        for index in {0, len(self.strips) - 1}:
+            ends = [end for end in (self.strips[index].lo, self.strips[index].hi) if isinstance(end, Fraction)]
+            between = (
+                (self.strip == index) & (self.below != self.above) & (np.minimum(self.below, self.above) != UNBOUNDED)
+            )
+            found += [
+                int(cell)
+                for cell in np.flatnonzero(between)
+                if len(ends) == 1 and self.span(int(cell), ends[0]).is_point
+            ]
+        return found
 
     def _line(self, slope: Fraction, intercept: Fraction) -> int:
         return self._line_ids.setdefault((slope, intercept), len(self._line_ids))
@@ -128,7 +145,9 @@ class Arrangement:
             for place, group in enumerate(groups):
                 for i in group:
                     rank[i] = 2 * place + 1
-            ranks = np.arange(0 if floor is None else rank[floor], (2 * len(groups) if ceiling is None else rank[ceiling]) + 1)
+            ranks = np.arange(
+                0 if floor is None else rank[floor], (2 * len(groups) if ceiling is None else rank[ceiling]) + 1
+            )
             edges = np.array([UNBOUNDED, *(group[0] for group in groups), UNBOUNDED])
             sides = np.sign(ranks - rank[:, None]).astype(np.int8)
             parts.append((np.full(len(ranks), index), edges[(ranks + 1) // 2], edges[ranks // 2 + 1], sides))

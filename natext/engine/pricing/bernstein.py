@@ -63,7 +63,9 @@ def _split(nets: Array, turn: Array | None) -> Array:
         nets = np.where(turn[:, None, None, None], nets.swapaxes(2, 3), nets)
     count, layers, along, across = nets.shape
     parts = _splitter(along - 1) @ nets.transpose(2, 0, 1, 3).reshape(along, -1)
-    return parts.reshape(_PARTS, along, count, layers, across).transpose(2, 0, 3, 1, 4).reshape(-1, layers, along, across)
+    return (
+        parts.reshape(_PARTS, along, count, layers, across).transpose(2, 0, 3, 1, 4).reshape(-1, layers, along, across)
+    )
 
 
 def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[float, Array, Array]:

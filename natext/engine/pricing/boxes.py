@@ -36,7 +36,9 @@ class BoxPricer:
         self.surfaces = [Jet(surface, self.geometry) for surface in self.geometry.surfaces]
         self.scales = np.array([axis.scale for axis in self.axes])
         kinds = [{atom.kind for atom in all_atoms([poly])} - {"coordinate", "step"} for poly in program.polys]
-        self._rounded_forms = {i: Horner(poly) for i, poly in enumerate(program.polys) if kinds[i] and "call" not in kinds[i]}
+        self._rounded_forms = {
+            i: Horner(poly) for i, poly in enumerate(program.polys) if kinds[i] and "call" not in kinds[i]
+        }
         self._typical: dict[int, float] = {}
         self._examined: dict[bytes, bool] = {}
 
@@ -49,7 +51,14 @@ class BoxPricer:
         for i, (axis, marks) in enumerate(zip(self.axes, self.geometry.marks, strict=True)):
             cuts = np.array(sorted(marks))
             hairs = np.array([axis.hair(cut) for cut in cuts])
-            values = [rungs * axis.scale, -rungs * axis.scale, cuts, cuts - hairs, cuts + hairs, cuts[1:] / 2 + cuts[:-1] / 2]
+            values = [
+                rungs * axis.scale,
+                -rungs * axis.scale,
+                cuts,
+                cuts - hairs,
+                cuts + hairs,
+                cuts[1:] / 2 + cuts[:-1] / 2,
+            ]
             choices = np.unique(np.clip(np.concatenate([[0.0], *values]), nearest(axis.lo), nearest(axis.hi)))
             odds = 1 / (1 + np.log1p(np.abs(choices) / axis.scale)) ** 2
             columns.append(random.choice(choices, count, p=odds / odds.sum()))
@@ -69,11 +78,16 @@ class BoxPricer:
                 atoms[atom] = enclosures[atom].lo
                 is_sure &= enclosures[atom].lo == enclosures[atom].hi
             elif atom.args:
-                args = [_monomials(list(arg.terms), atoms, len(points)) @ [nearest(c) for c in arg.terms.values()] for arg in atom.args]
+                args = [
+                    _monomials(list(arg.terms), atoms, len(points)) @ [nearest(c) for c in arg.terms.values()]
+                    for arg in atom.args
+                ]
                 atoms[atom] = function_at(atom, args)
             else:
                 atoms[atom] = points[:, self.geometry.index[atom.data]]
-        values = self.table.values(*(_monomials(part, atoms, len(points)) for part in (self.table.switches, self.table.smooth)))
+        values = self.table.values(
+            *(_monomials(part, atoms, len(points)) for part in (self.table.switches, self.table.smooth))
+        )
         is_sure &= np.isfinite(values).all(axis=1)
         usable = is_sure & ~self._is_blurred(enclosures, values)
         rows, tags, columns = [points[usable]], [None] * np.count_nonzero(usable), [values[usable]]
@@ -91,7 +105,9 @@ class BoxPricer:
         for index, form in self._rounded_forms.items():
             lo, hi = form.enclose(enclosures)
             sizes = np.abs(values[:, index])
-            typical = self._typical.setdefault(index, float(np.quantile(sizes[np.isfinite(sizes)], 0.3)) if np.isfinite(sizes).any() else 0.0)
+            typical = self._typical.setdefault(
+                index, float(np.quantile(sizes[np.isfinite(sizes)], 0.3)) if np.isfinite(sizes).any() else 0.0
+            )
             blurred |= hi - lo > 1e-7 * (sizes + typical)
         return blurred
 
@@ -105,20 +121,30 @@ class BoxPricer:
         frontier, floor, best, found, rounds = self.geometry.whole(), 0.0, 0.0, [], 0
         while len(frontier) and len(frontier) < _MOST_REGIONS and not run.expired:
             order = np.lexsort((frontier.depth, frontier.bound))
-            children, points, exact, stuck = self._expand(frontier[order[:_AT_ONCE]], function, bounder, best - tolerance, run)
+            children, points, exact, stuck = self._expand(
+                frontier[order[:_AT_ONCE]], function, bounder, best - tolerance, run
+            )
             frontier, floor = Regions.join([frontier[order[_AT_ONCE:]], children]), min(floor, stuck)
             if len(points) or exact:
                 batch = self._batch(points, exact)
                 excess = batch.values @ rounded - level
                 violated = np.flatnonzero(excess < 0)
-                found += [(excess[i], batch.points[i], batch.tags[i], batch.values[i]) for i in violated[np.argsort(excess[violated])[:30]]]
+                found += [
+                    (excess[i], batch.points[i], batch.tags[i], batch.values[i])
+                    for i in violated[np.argsort(excess[violated])[:30]]
+                ]
                 best = min(best, excess[violated].min(initial=0.0))
                 rounds += 1
             is_done = frontier.bound >= min(best - tolerance, 1.5 * best if found and self.table.polys[1:] else 0.0)
             floor = min(floor, frontier.bound.min(where=is_done, initial=0.0))
             frontier = frontier[~is_done]
             # While there is a good atom to add, a sharp bound would be wasted.
-            if self.table.polys[1:] and best < -4 * tolerance and rounds >= 4 and (rounds >= 12 or best < 0.1 * frontier.bound.min(initial=0)):
+            if (
+                self.table.polys[1:]
+                and best < -4 * tolerance
+                and rounds >= 4
+                and (rounds >= 12 or best < 0.1 * frontier.bound.min(initial=0))
+            ):
                 break
             if floor == -math.inf and rounds >= 12:
                 break
@@ -146,7 +172,9 @@ class BoxPricer:
             if run.expired:
                 break
             if key not in self._examined:
-                self._examined[key], point = self.geometry.examine(regions[[i]], {a: v.take([i]) for a, v in values.items()})
+                self._examined[key], point = self.geometry.examine(
+                    regions[[i]], {a: v.take([i]) for a, v in values.items()}
+                )
                 exact += [point] if point else []
             is_decided[i] = self._examined[key]
         points = np.zeros((0, len(self.axes)))
@@ -163,10 +191,14 @@ class BoxPricer:
             settled = min(settled, regions.bound.min(where=~is_split, initial=0.0))
         return Regions.join([regions[:0], *parts]), points, exact, settled
 
-    def _split_at_steps(self, regions: Regions, alive: Array, undecided: dict[Atom, Array]) -> tuple[list[Regions], Array]:
+    def _split_at_steps(
+        self, regions: Regions, alive: Array, undecided: dict[Atom, Array]
+    ) -> tuple[list[Regions], Array]:
         """Split each region at one undecided step: its median threshold, or else its innermost surface."""
         parts, waiting = [], alive.copy()
-        cuts = sorted((*self.geometry.thresholds[atom], atom.data, atom) for atom in undecided if atom in self.geometry.thresholds)
+        cuts = sorted(
+            (*self.geometry.thresholds[atom], atom.data, atom) for atom in undecided if atom in self.geometry.thresholds
+        )
         if cuts:
             running = np.cumsum([undecided[cut[3]] for cut in cuts], axis=0)
             chosen = waiting & (running[-1] > 0)
@@ -189,8 +221,14 @@ class BoxPricer:
         used[:, list(bounder.function.slopes)] = True
         for j, surface in enumerate(self.surfaces):
             used[:, list(surface.slopes)] |= (regions.signs[:, 0, j] - regions.signs[:, 1, j] > -2)[:, None]
-        can_split = used & (lo < middle) & (middle < hi) & (np.abs(middle) < 64 * self.table.reach * self.scales + self._extent)
-        size = np.where(can_split, np.arcsinh(np.minimum(hi / self.scales, 1e30)) - np.arcsinh(np.maximum(lo / self.scales, -1e30)), -1.0)
+        can_split = (
+            used & (lo < middle) & (middle < hi) & (np.abs(middle) < 64 * self.table.reach * self.scales + self._extent)
+        )
+        size = np.where(
+            can_split,
+            np.arcsinh(np.minimum(hi / self.scales, 1e30)) - np.arcsinh(np.maximum(lo / self.scales, -1e30)),
+            -1.0,
+        )
         size = np.where(np.isinf(hi - lo) & can_split, 1 / (1 + np.log1p(np.abs(middle) / self.scales)), size)
         blame = np.where(can_split, np.where(np.isinf(blame), 1e200 * size, blame), -1.0)
         # Every third cut goes by size, so that a misleading estimate cannot starve an axis.
@@ -215,7 +253,13 @@ class BoxPricer:
                 for atom, earlier in solved:
                     line = line - earlier * line.coefficient(atom.data)
                 if not line.is_constant:
-                    atom = max(line.atoms, key=lambda a: (point[a.data] not in self.geometry.marks[self.geometry.index[a.data]].values(), a.serial))
+                    atom = max(
+                        line.atoms,
+                        key=lambda a: (
+                            point[a.data] not in self.geometry.marks[self.geometry.index[a.data]].values(),
+                            a.serial,
+                        ),
+                    )
                     solved.append((atom, line * (1 / line.coefficient(atom.data))))
         for atom, line in reversed(solved):
             point[atom.data] -= line.value({a: point[a.data] for a in line.atoms})

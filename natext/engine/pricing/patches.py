@@ -52,6 +52,7 @@ class PatchPricer:
         self.planes = np.array([[nearest(part) for part in plane[:3]] for plane in cells.half_planes]).reshape(-1, 3)
         self.magnitudes = np.abs(table.matrix)
         if table.degree:
+            self._cones = cells.cones()
             self.corners, sizes = self._corners(np.arange(len(cells)), nearest)
             with np.errstate(all="ignore"):
                 nets = bernstein.monomial_nets(np.concatenate([self.corners, sizes]), self.powers, table.degree)
@@ -78,8 +79,17 @@ class PatchPricer:
         upward = size * (np.ones_like(w) if by_angle else w)
         is_line = which != UNBOUNDED
         nothing = np.zeros_like(rise)
-        corners = [np.where(is_line, x, nothing), np.where(is_line, rise + base, upward * [-1, 1]), np.where(is_line, w, nothing)]
-        sizes = [np.abs(corners[0]), np.where(is_line, height, upward), corners[2]]
+        corners = [
+            np.where(is_line, x, nothing),
+            np.where(is_line, rise + base, upward * [-1, 1]),
+            np.where(is_line, w, nothing),
+        ]
+        sizes = [np.abs(corners[0]), np.where(is_line, height, upward), corners[2].copy()]
+        # So does each edge of a cone, when it is swept as a quadrant: the apex, the two directions, and nothing.
+        for index in () if by_angle else np.flatnonzero(np.isin(chosen, self._cones)):
+            far = int(w[index, 1, 0] == 0)
+            for part in (*corners, *sizes):
+                part[index] = [[part[index, 1 - far, 0], part[index, far, 1]], [part[index, far, 0], number(0)]]
         across = 2 if len(self.axes) == 2 else 1
         units = np.array([number(unit) for unit in (*self.units, 1)], dtype=kind)[:, None, None]
         return np.stack(corners, axis=1)[..., :across] / units, np.stack(sizes, axis=1)[..., :across] / units
@@ -99,7 +109,9 @@ class PatchPricer:
     def seeds(self) -> Batch:
         count = len(self.cells)
         room = (4000 / count) ** (1 / max(len(self.axes), 1))
-        rungs = [0.5, 1, 1.5, 2, 3, 4, 8, 16, 256, 65536] if room > 60 else [1, 2, 16] if room > 10 else [2] * (room > 6)
+        rungs = (
+            [0.5, 1, 1.5, 2, 3, 4, 8, 16, 256, 65536] if room > 60 else [1, 2, 16] if room > 10 else [2] * (room > 6)
+        )
 
         def spread(lo: Array, hi: Array, axis: Axis) -> tuple[Array, Array]:
             """Sample points of each interval, and the interval that each belongs to."""
@@ -160,7 +172,9 @@ class PatchPricer:
         result[:, 0] -= Fraction(level)
         for monomial, value in table.combination(weights).terms.items():
             term = table.terms[monomial]
-            result[self.switches[chosen, table.switch_of[term]], table.smooth_of[term]] += value * table.unit_of(monomial)
+            result[self.switches[chosen, table.switch_of[term]], table.smooth_of[term]] += value * table.unit_of(
+                monomial
+            )
         return result
 
     def _exact_nets(self, weights: Weights, level: float, chosen: Array) -> Array:
@@ -180,21 +194,38 @@ class PatchPricer:
         slopes = np.abs(self.lines[[cells.below[tag], cells.above[tag]], 0])
         hair_y = self.y.hair(at_y) + slopes.max() * hair_x
         across = max(hair_x, 4 * hair_y / slopes.max()) if slopes.any() else hair_x
-        options = [(x, y) for x in _options(at_x, strip, hair_x, across) for y in _options(at_y, cells.span(tag, x), hair_y, hair_y)]
+        options = [
+            (x, y)
+            for x in _options(at_x, strip, hair_x, across)
+            for y in _options(at_y, cells.span(tag, x), hair_y, hair_y)
+        ]
         if len(options) > 1:
             terms = self.planes * [at_x, at_y, 1.0]
             margin = np.abs(terms).sum(axis=1) * 1e-9 + np.abs(self.planes[:, :2]) @ [across, hair_y] * 4
-            near = [(cells.half_planes[i], cells.truths[i, tag]) for i in np.flatnonzero(np.abs(terms.sum(axis=1)) <= margin)]
-            options = [(x, y) for x, y in options if all(plane.holds(x, y) == truth for plane, truth in near)] or options
+            near = [
+                (cells.half_planes[i], cells.truths[i, tag])
+                for i in np.flatnonzero(np.abs(terms.sum(axis=1)) <= margin)
+            ]
+            options = [
+                (x, y) for x, y in options if all(plane.holds(x, y) == truth for plane, truth in near)
+            ] or options
             if cautious:
-                blurred = [p for p, _ in near if p.a and p.b and (p.a != -p.b or p.c != p.a * self.x.centre + p.b * self.y.centre)]
+                blurred = [
+                    p
+                    for p, _ in near
+                    if p.a and p.b and (p.a != -p.b or p.c != p.a * self.x.centre + p.b * self.y.centre)
+                ]
                 options.sort(key=lambda at: any(p.a * at[0] + p.b * at[1] + p.c == 0 for p in blurred))
         return {axis.name: value for axis, value in zip(self.axes, options[0], strict=False)}
 
 
 def _options(at: float, cell: Cell, closeness: float, step: float) -> Iterator[Fraction]:
     """Exact values for a coordinate: the cell's end if it is that close, then a step inside."""
-    ends = [(abs(at - nearest(end)), end, inward) for end, inward in ((cell.lo, 1), (cell.hi, -1)) if isinstance(end, Fraction)]
+    ends = [
+        (abs(at - nearest(end)), end, inward)
+        for end, inward in ((cell.lo, 1), (cell.hi, -1))
+        if isinstance(end, Fraction)
+    ]
     distance, end, inward = min(ends, default=(math.inf, Fraction(0), 0))
     if cell.is_point or distance <= closeness / 2 or not cell.lo < (value := exact(at)) < cell.hi:
         yield end

@@ -62,7 +62,9 @@ def solve_on_cube(hessian: Array, gradient: Array, normals: Array, limits: Array
     lengths = np.maximum(np.abs(normals).max(axis=2), np.abs(limits)) + 1e-300
     hessian, gradient = hessian / unit[:, :, None], gradient / unit
     identity = np.eye(size)
-    rows = np.concatenate([np.broadcast_to(np.vstack([-identity, identity]), (count, 2 * size, size)), normals / lengths[..., None]], 1)
+    rows = np.concatenate(
+        [np.broadcast_to(np.vstack([-identity, identity]), (count, 2 * size, size)), normals / lengths[..., None]], 1
+    )
     levels = np.hstack([np.zeros((count, size)), np.ones((count, size)), limits / lengths])
     columns = rows.swapaxes(1, 2)
     z, slack, dual = np.full((count, size, 1), 0.5), np.full((*levels.shape, 1), 0.5), np.ones((*levels.shape, 1))
@@ -88,6 +90,8 @@ def solve_on_cube(hessian: Array, gradient: Array, normals: Array, limits: Array
         tightest = np.maximum(-slack_move / slack, -dual_move / dual).max(axis=1, keepdims=True)
         step = 0.995 / np.maximum(tightest, 0.995)
         moving &= np.isfinite(tightest)
-        z, slack, dual = (np.where(moving, old + step * new, old) for old, new in ((z, move), (slack, slack_move), (dual, dual_move)))
+        z, slack, dual = (
+            np.where(moving, old + step * new, old) for old, new in ((z, move), (slack, slack_move), (dual, dual_move))
+        )
     multipliers = np.where(dual > 1e-6 * slack, dual, 0.0)[:, 2 * size :, 0] * unit / lengths
     return np.clip(z[..., 0], 0.0, 1.0), np.nan_to_num(multipliers, posinf=0.0)

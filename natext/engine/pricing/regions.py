@@ -86,7 +86,10 @@ class Geometry:
         return regions
 
     def exact(self, point: Array) -> dict[str, Fraction]:
-        return {axis.name: marks.get(x, Fraction(x)) for axis, marks, x in zip(self.axes, self.marks, point.tolist(), strict=True)}
+        return {
+            axis.name: marks.get(x, Fraction(x))
+            for axis, marks, x in zip(self.axes, self.marks, point.tolist(), strict=True)
+        }
 
     def side(self, ends: Array, axis: int) -> Interval:
         lo, hi = ends[:, 0, axis], ends[:, 1, axis]
@@ -113,7 +116,9 @@ class Geometry:
                 highest = -1 if atom.data else 0
                 values[atom] = iv.truth(greatest <= highest, ~(least > highest))
             else:
-                values[atom] = apply_function(atom, [arg.enclose(values) for arg in self.arguments[atom]]).spread(len(regions))
+                values[atom] = apply_function(atom, [arg.enclose(values) for arg in self.arguments[atom]]).spread(
+                    len(regions)
+                )
         return values, alive
 
     def undecided(self, poly: Poly, values: dict[Atom, Interval]) -> dict[Atom, Array]:
@@ -152,7 +157,9 @@ class Geometry:
     def _inside(self, limits: list[tuple[Poly, bool]], region: Regions) -> Point | None:
         # In homogeneous form, x = (p - q) / t with t >= 1, a strict inequality can ask for a margin of 1.
         size = len(self.axes)
-        forms = [([-poly.coefficient(axis.name) for axis in self.axes], -poly.constant, strict) for poly, strict in limits]
+        forms = [
+            ([-poly.coefficient(axis.name) for axis in self.axes], -poly.constant, strict) for poly, strict in limits
+        ]
         for i, marks in enumerate(self.marks):
             for end, sign in ((0, 1), (1, -1)):
                 if math.isfinite(at := float(region.ends[0, end, i])):
@@ -161,7 +168,9 @@ class Geometry:
         forms.append(([Fraction(0)] * size, Fraction(1), True))
         rows = [[constant, *normal, *(-a for a in normal)] for normal, constant, _ in forms]
         found = solve_exactly(rows, [int(strict) for *_, strict in forms], [False] * len(forms))
-        return found and {axis.name: (found[1 + i] - found[1 + size + i]) / found[0] for i, axis in enumerate(self.axes)}  # type: ignore[return-value]
+        return found and {
+            axis.name: (found[1 + i] - found[1 + size + i]) / found[0] for i, axis in enumerate(self.axes)
+        }  # type: ignore[return-value]
 
     def _misses(self, poly: Poly, strict: bool, region: Regions) -> bool:
         """Whether a monotone polynomial is too high even at its lowest corner."""

@@ -38,7 +38,9 @@ class Jet:
         self.value = Horner(poly)
         self.slopes = {i: Horner(slope) for i, slope in enumerate(slopes) if slope.terms}
         self.bends = {place: Horner(bend) for place, bend in bends.items() if bend.terms}
-        self.functions = [atom for atom in all_atoms([poly, *slopes, *bends.values()]) if atom.args and not atom.is_step]
+        self.functions = [
+            atom for atom in all_atoms([poly, *slopes, *bends.values()]) if atom.args and not atom.is_step
+        ]
         self.own = _outside_steps(poly)
 
     def gradient(self, atoms: Atoms, count: int) -> Interval:
@@ -97,25 +99,32 @@ class TaylorBounder:
         # From the lower end of a monotone function, the form is exact.
         point = np.where(slopes.lo >= 0, sides.lo, np.where(slopes.hi <= 0, sides.hi, iv.middle(sides, self.scales)))
         total = self.function.value.enclose(self._atoms(np.stack([point, point], axis=1), steps)[0])
-        for term in zip(*(end.T for end in iv.mul(slopes, iv.sub(iv.outward(*sides), iv.outward(point, point)))), strict=True):
+        for term in zip(
+            *(end.T for end in iv.mul(slopes, iv.sub(iv.outward(*sides), iv.outward(point, point)))), strict=True
+        ):
             total = iv.add(total, Interval(*term))
-        return np.where(self._is_smooth(self.function, smooth, count) & np.isfinite(point).all(axis=1), total.lo, -math.inf)
+        return np.where(
+            self._is_smooth(self.function, smooth, count) & np.isfinite(point).all(axis=1), total.lo, -math.inf
+        )
 
     @staticmethod
     def _is_smooth(jet: Jet, smooth: dict[Atom, Array], count: int) -> Array:
-        return np.logical_and.reduce([np.ones(count, dtype=bool), *(np.broadcast_to(smooth[a], count) for a in jet.own if a.args)])
+        return np.logical_and.reduce(
+            [np.ones(count, dtype=bool), *(np.broadcast_to(smooth[a], count) for a in jet.own if a.args)]
+        )
 
     def estimate(self, regions: Regions, steps: Atoms) -> Estimate:
         count = len(regions)
         lo, hi = regions.ends[:, 0], regions.ends[:, 1]
-        on_box, smooth = self._atoms(regions.ends, steps)
+        has_no_slopes = any(atom.kind == "call" for atom in self.function.own)
+        on_box, smooth = ({}, {}) if has_no_slopes else self._atoms(regions.ends, steps)
 
         # Each limit is a surface and a sign for each region, so that sign * surface <= 0 there; 0 where it is unused.
         limits = [
             (jet, sign * (used & self._is_smooth(jet, smooth, count)))
             for j, jet in enumerate(self.surfaces)
             for sign, used in ((1.0, regions.signs[:, 1, j] <= 0), (-1.0, regions.signs[:, 0, j] >= 0))
-            if used.any()
+            if used.any() and not has_no_slopes
         ]
         jets = [self.function, *(jet for jet, _ in limits)]
         signs = np.array([sign for _, sign in limits]).reshape(-1, count).T
@@ -126,7 +135,14 @@ class TaylorBounder:
         start, stop = np.maximum(lo, anchor - reach), np.minimum(hi, anchor + reach)
         span = stop - start
         widths = np.where(span > 0, span, 1e-30 * self.scales)
-        middle = np.where(hi - lo > span, anchor / 2 + np.clip(iv.middle(Interval(lo, hi), self.scales), start, stop) / 2, start / 2 + stop / 2)
+        middle = np.where(
+            hi - lo > span,
+            anchor / 2 + np.clip(iv.middle(Interval(lo, hi), self.scales), start, stop) / 2,
+            start / 2 + stop / 2,
+        )
+        if has_no_slopes:
+            points = [self._onto_side(point, regions, steps, jets, signs) for point in (middle, start, stop)]
+            return Estimate(np.full(count, -math.inf), points, np.zeros_like(span))
         hessian = self.function.hessian(on_box, count)
         at_middle = [(_mid(value), _mid(gradient)) for value, gradient in self._at(middle, steps, jets)]
         z, multipliers = self._model(at_middle, hessian, signs, start - middle, span, widths)
@@ -137,15 +153,23 @@ class TaylorBounder:
         (value, gradient), slopes = at_point[0], self.function.gradient(on_box, count)
         for k, (jet, _) in enumerate(limits):
             factor = multipliers[:, k] * signs[:, k]
-            value, gradient = _add_multiple(value, factor, at_point[k + 1][0]), _add_multiple(gradient, factor, at_point[k + 1][1])
+            value, gradient = (
+                _add_multiple(value, factor, at_point[k + 1][0]),
+                _add_multiple(gradient, factor, at_point[k + 1][1]),
+            )
             slopes = _add_multiple(slopes, factor, jet.gradient(on_box, count))
             if jet.bends:
                 hessian = _add_multiple(hessian, factor, jet.hessian(on_box, count))
 
-        up, down = (np.where(end == point, 0.0, np.abs(end - point) + 2.0**-50 * (np.abs(end) + np.abs(point))) for end in (hi, lo))
+        up, down = (
+            np.where(end == point, 0.0, np.abs(end - point) + 2.0**-50 * (np.abs(end) + np.abs(point)))
+            for end in (hi, lo)
+        )
         _, curvature, alone = separable_curvature(hessian, widths)
         second = np.minimum(least_along(gradient.lo, curvature, up), least_along(-gradient.hi, curvature, down))
-        first = np.minimum(least_along(slopes.lo, np.zeros_like(up), up), least_along(-slopes.hi, np.zeros_like(up), down))
+        first = np.minimum(
+            least_along(slopes.lo, np.zeros_like(up), up), least_along(-slopes.hi, np.zeros_like(up), down)
+        )
         coupled = np.maximum(first.sum(axis=1, where=~alone), second.sum(axis=1, where=~alone))
         loss = np.maximum(first, second)
         total = iv.add(value, iv.outward(*[coupled + loss.sum(axis=1, where=alone)] * 2, 1e-13)).lo
@@ -159,7 +183,13 @@ class TaylorBounder:
         return Estimate(bound, points, blame)
 
     def _model(
-        self, at_middle: list[tuple[Array, Array]], hessian: Interval, signs: Array, offset: Array, span: Array, widths: Array
+        self,
+        at_middle: list[tuple[Array, Array]],
+        hessian: Interval,
+        signs: Array,
+        offset: Array,
+        span: Array,
+        widths: Array,
     ) -> tuple[Array, Array]:
         """Minimise a convex model on the unit cube, where the point is ``middle + offset + z * span``."""
         matrix, curvature, _ = separable_curvature(hessian, widths)
@@ -172,11 +202,15 @@ class TaylorBounder:
         for k, (value, slope) in enumerate(at_middle[1:]):
             normals[:, k] = signs[:, k, None] * slope * span
             levels[:, k] = np.where(signs[:, k], -signs[:, k] * (value + (slope * offset).sum(axis=1)), 1.0)
-        return solve_on_cube(*(np.nan_to_num(a, posinf=0.0, neginf=0.0) for a in (matrix, gradient - lift / 2, normals, levels)))
+        return solve_on_cube(
+            *(np.nan_to_num(a, posinf=0.0, neginf=0.0) for a in (matrix, gradient - lift / 2, normals, levels))
+        )
 
     def _onto_side(self, points: Array, regions: Regions, steps: Atoms, jets: Sequence[Jet], signs: Array) -> Array:
         """Move points off open ends, and by Newton steps to just inside each surface."""
-        hair = np.maximum(2.0**-44 * self.scales, 2.0**-48 * (np.abs(points) + [abs(float(a.centre)) for a in self.geometry.axes]))
+        hair = np.maximum(
+            2.0**-44 * self.scales, 2.0**-48 * (np.abs(points) + [abs(float(a.centre)) for a in self.geometry.axes])
+        )
         lo, hi = regions.ends[:, 0], regions.ends[:, 1]
         step = np.minimum(hair, (hi - lo) / 2)
         lo, hi = lo + regions.open[:, 0] * step, hi - regions.open[:, 1] * step
@@ -192,7 +226,9 @@ class TaylorBounder:
                     can_move = np.where(normal > 0, points > lo, points < hi)
                     direction = normal * can_move * np.minimum(hi - lo, np.abs(points) + self.scales) ** 2
                     length = np.where(excess > margin / 2, excess / (direction * normal).sum(axis=1), 0.0)
-                    points = np.clip(points - np.nan_to_num(length[:, None] * direction, posinf=0.0, neginf=0.0), lo, hi)
+                    points = np.clip(
+                        points - np.nan_to_num(length[:, None] * direction, posinf=0.0, neginf=0.0), lo, hi
+                    )
                     is_settled = False
             if is_settled:
                 break

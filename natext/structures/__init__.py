@@ -1,0 +1,1 @@
+"""Whole structures: systems of modes, and limit states that are learnt or fuzzy."""
