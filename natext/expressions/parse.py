@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import itertools
 import math
 import operator
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
@@ -64,17 +65,16 @@ class _Token(NamedTuple):
 
 def is_name(text: str) -> bool:
     """Whether text can name a variable or a definition."""
-    return bool(re.fullmatch(_NAME, text)) and text not in _KEYWORDS
+    return bool(re.fullmatch(_NAME, text)) and text not in (*_KEYWORDS, "inf") and len(text) <= 200
 
 
-def names_in(text: str) -> list[str]:
-    """The names that the text uses, other than as functions."""
-    tokens = list(_tokens(text))
+def names_in(text: str, names: Container[str]) -> list[str]:
+    """Those of the names that the text uses, other than as functions."""
     return [
-        t.text
-        for t, after in zip(tokens, tokens[1:], strict=False)
-        if t.kind == "name" and after.text != "(" and (t.text, after.text) != ("given", "==")
-    ]  # noqa: RUF007
+        token.text
+        for token, after in itertools.pairwise(_tokens(text))
+        if token.kind == "name" and after.text != "(" and token.text in names
+    ]
 
 
 def _tokens(text: str) -> Iterator[_Token]:

@@ -2,94 +2,110 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
-import tomllib
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from natext.errors import InputError, suggestion
-from natext.evidence.distributions import Distribution
-from natext.evidence.fuzzy_sets import FuzzySet
-from natext.evidence.moments import Moments
-from natext.evidence.observations import Observations
-from natext.evidence.random_sets import RandomSet
-from natext.evidence.shapes import Unimodal
-from natext.expressions.gambles import Expression, Variable, as_expression
-from natext.expressions.numbers import exact
-from natext.expressions.parse import parse_expression, parse_query, parse_statements
-from natext.files.reading import at
+from natext.errors import InputError
+from natext.expressions.gambles import Variable
+from natext.files.documents import MAX_VARIABLES, checked_top, model_from, section
+from natext.files.reading import KeyedError, at, decode, read_bytes, under
+from natext.files.tables import MAX_ROWS, Layout, read_table
+from natext.files.toml_text import line_of, parse_toml
+from natext.files.values import typed
+from natext.files.variables import MAX_ALSO, TABLE_KEYS, entry_of, ranged
 from natext.model import Model
 
-_KEYS = ("format", "title", "query", "dependence", "evidence", "variables", "define")
+__all__ = ["load", "model_from", "read_document"]
 
-
-def require_known(keys: Iterable[str], known: Iterable[str]) -> None:
-    for key in keys:
-        if key not in known:
-            raise InputError(
-                f"unknown key {key!r}{suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"
-            )
-
-
-def typed(value: Any, kind: type, what: str) -> Any:
-    if not isinstance(value, kind):
-        names = {str: "text in quotes", list: "a list in [...]", dict: "a table"}
-        raise InputError(f"{what} must be {names[kind]}, not {value!r}")
-    return value
+MAX_BYTES = 4 * 10**6
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a problem file. The model's `bounds` answers the file's query."""
+    """Read a problem file. The model's `bounds` answers the file's query, or other text that uses the file's names.
+
+    Raises
+    ------
+    InputError
+        For any mistake in the file or its data tables, with the line and the key.
+    """
+    with _opened(path) as document:
+        return model_from(document)
+
+
+def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The content of a problem file as plain values, with each data table inlined, so that it stands alone."""
+    with _opened(path) as document:
+        return document
+
+
+@contextlib.contextmanager
+def _opened(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
+    """The file's document. Mistakes found in it while it is open are given their file and line."""
     with at(str(path)):
+        content = read_bytes(path, MAX_BYTES)
+        declared = re.match(rb"(?:(?![ \t]*\[)[^\n]*+\n)*?[ \t]*encoding *= *[\"']([\w -]+)[\"']", content[:10_000])
+        text = decode(content, declared[1].decode() if declared else None)
+        parsed = parse_toml(text)
         try:
-            document = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-        except (OSError, ValueError) as error:
-            raise InputError(str(error)) from None
-        return _model(document)
+            yield _inlined(parsed, Path(path).parent)
+        except KeyedError as error:
+            line = line_of(text, error.keys)
+            raise InputError(f"line {line}: {error}" if line else str(error)) from None
 
 
-def _variable(name: str, entry: dict[str, Any]) -> tuple[Variable, list[Any]]:
-    entry = dict(entry)
-    variable = Variable(name, *entry.pop("range", ()))
-    found: list[Any] = []
-    if "mode" in entry:
-        found.append(Unimodal(variable, entry.pop("mode")))
-    if "distribution" in entry:
-        found.append(Distribution(variable, entry.pop("distribution"), **entry))
-    elif "masses" in entry:
-        found.append(RandomSet(variable, **entry))
-    elif "intervals" in entry or "samples" in entry:
-        found.append(Observations(variable, entry.pop("intervals", None) or entry.pop("samples"), **entry))
-    elif "fuzzy" in entry:
-        found.append(FuzzySet(variable, entry["fuzzy"]))
-    elif entry:
-        found.append(Moments(variable, **entry))
-    return variable, found
+def _inlined(parsed: dict[str, Any], folder: Path) -> dict[str, Any]:
+    document = checked_top(parsed)
+    with under("encoding"):
+        typed(document.pop("encoding", ""), str)
+    variables, tables = section(document, "variables", MAX_VARIABLES), _Tables(folder)
+    for name, value in variables.items():
+        if isinstance(value, dict):
+            with under("variables", name):
+                variables[name] = entry = entry_of(value)
+                variable = ranged(name, entry)
+                tables.inline(entry, variable)
+                further = entry.get("also")
+                for index, table in enumerate(further[:MAX_ALSO]) if isinstance(further, list) else ():
+                    with under("also", index):
+                        entry["also"][index] = entry_of(table)
+                        tables.inline(entry["also"][index], variable)
+    return document
 
 
-def _model(document: Mapping[str, Any]) -> Model:
-    require_known(document, _KEYS)
-    names: dict[str, Expression] = {}
-    evidence: list[Any] = []
-    for name, entry in typed(document.get("variables", {}), dict, "variables").items():
-        with at(f"variables.{name}"):
-            names[name], found = (
-                _variable(name, entry) if isinstance(entry, dict) else (as_expression(exact(entry)), [])
-            )
-            evidence += found
-    variables = [v for v in names.values() if isinstance(v, Variable)]
-    for name, text in typed(document.get("define", {}), dict, "define").items():
-        with at(f"define.{name}"):
-            names[name] = parse_expression(text, names)
-    for number, line in enumerate(typed(document.get("evidence", []), list, "evidence"), 1):
-        with at(f"evidence {number}"):
-            evidence += parse_statements(line, names)
-    query = parse_query(document["query"], names)
-    return Model(
-        evidence,
-        document.get("dependence", "unknown"),
-        variables=variables,
-        query=query,
-        title=document.get("title", ""),
-    )
+class _Tables:
+    """The data tables of one problem file, which share the limit on rows."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.rows = folder, 0
+
+    def inline(self, entry: dict[str, Any], variable: Variable) -> None:
+        if "data" not in entry:
+            return
+        for key in ("samples", "intervals", "counts", "masses"):
+            if key in entry:
+                raise KeyedError(f"data gives the observations, so {key} cannot be given too", (key,))
+        layout = Layout(**{key: entry.pop(key) for key in TABLE_KEYS if key in entry})
+        with under("data"):
+            name = typed(entry.pop("data"), str)
+            path = self.folder / name.replace("\\", "/")
+            with at(name[:200]):
+                if os.path.exists(path) and not os.path.isfile(path):
+                    raise InputError("this is not an ordinary file")
+                table = read_table(path, layout)
+                # Only here are the table's own lines known. Mistakes in error itself are found with the other keys.
+                error = entry.get("error", 0)
+                is_usable = type(error) in (int, float) and 0 <= error < 1e308
+                table.observations(variable if is_usable else Variable(variable.name), error=error if is_usable else 0)
+            self.rows += len(table.values)
+            if self.rows > MAX_ROWS:
+                raise InputError(f"together the tables pass the limit of {MAX_ROWS} rows")
+        if table.values.shape[1] == 1:
+            entry["samples"] = table.values[:, 0].tolist()
+        else:
+            entry["intervals"] = table.values[:, :2].tolist()
+        if table.values.shape[1] == 3:
+            entry["counts"] = table.values[:, 2].tolist()
