@@ -24,6 +24,7 @@ from natext.theorems.cdf_points import (
     stress_distribution_independent,
 )
 from natext.theorems.distributions import distributions_any_dependence, distributions_independent
+from natext.theorems.events import boole, ditlevsen, frechet
 from natext.theorems.moments import (
     means_any_dependence,
     means_independent,
@@ -57,6 +58,7 @@ __all__ = [
     "Bounds",
     "Status",
     "Theorem",
+    "boole",
     "by_source",
     "cantelli",
     "cdf_bounds_any_dependence",
@@ -65,6 +67,8 @@ __all__ = [
     "cdf_points_independent",
     "distributions_any_dependence",
     "distributions_independent",
+    "ditlevsen",
+    "frechet",
     "intervals_against_limit",
     "intervals_any_dependence",
     "intervals_independent",

@@ -4,12 +4,12 @@ import difflib
 import re
 
 from natext.errors import InputError
-from natext.theorems import cdf_points, distributions, moments, nested, observations, tails
+from natext.theorems import cdf_points, distributions, events, moments, nested, observations, tails
 from natext.theorems.theorem import Theorem
 
 CATALOGUE: tuple[Theorem, ...] = tuple(
     value
-    for module in (cdf_points, distributions, moments, nested, observations, tails)
+    for module in (cdf_points, distributions, moments, nested, observations, tails, events)
     for value in vars(module).values()
     if isinstance(value, Theorem)
 )
