@@ -14,5 +14,6 @@ from natext.expressions.previsions import E, P, Statement
 from natext.files.problems import load
 from natext.model import Model
 from natext.result import Result
+from natext.structures.systems import System
 
 __version__ = "0.1.0"

@@ -16,7 +16,7 @@ from natext.errors import NatextError
 from natext.report.text import printable
 
 # Each command is the function `command` of the module of its name, imported only when it is needed.
-_COMMANDS = ("solve", "backends", "export")
+_COMMANDS = ("solve", "crosscheck", "backends", "export")
 _INTERRUPTED = 130
 
 

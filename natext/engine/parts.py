@@ -6,13 +6,13 @@ That is exact for sums under any dependence, and for products, ``and`` and ``or`
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+from natext.engine.conditioning import Range
 from natext.engine.problem import Problem
-from natext.engine.program import Bracket, Proof
+from natext.engine.program import Bracket, Factor, Proof
 from natext.engine.run import Gap, Run, best_of
 from natext.expressions.nodes import Node
 from natext.expressions.numbers import Extended, round_down, round_up
@@ -71,13 +71,21 @@ class Parts:
         self.methods = [run.choose(problem.restricted(names, node)) for names, node in parts]
         self.name = "part by part, " + ", ".join(dict.fromkeys(method.name for method in self.methods))
 
-    def _combine(self, values: Sequence[float]) -> Extended:
-        if self.op == "*" and 0 in values:
-            return Fraction(0)
-        terms: list[Extended] = [Fraction(value) if math.isfinite(value) else value for value in values]
-        if self.op == "or":
-            return 1 - math.prod(1 - term for term in terms)
-        return sum(terms) if self.op == "+" else math.prod(terms)  # type: ignore[return-value]
+    def _combine(self, a: Extended, b: Extended) -> Extended:
+        if self.op == "+":
+            return a + b
+        return a + b - a * b if self.op == "or" else a * b if a and b else Fraction(0)
+
+    def _combine_ranges(self, first: Range, second: Range) -> Range:
+        if self.op != "*":
+            return self._combine(first[0], second[0]), self._combine(first[1], second[1])
+        corners = [self._combine(a, b) for a in first for b in second]
+        return min(corners), max(corners)
+
+    def _range(self, *ends: float) -> Range:
+        limited = (min(max(end, 0.0), 1.0) if self.op in ("and", "or") else end for end in sorted(ends))
+        lo, hi = (Fraction(end) if math.isfinite(end) else end for end in limited)
+        return lo, hi
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         signs = (1, -1) if self.op == "*" else (sign,)
@@ -102,32 +110,29 @@ class Parts:
         return lambda _: share
 
     def _total(self, found: Sequence[dict[int, Bracket]], sign: int) -> Bracket:
-        def least(end: str) -> tuple[Extended, tuple[Bracket, ...]] | None:
-            """A product is least at one of the two extremes of the factors so far, times an extreme of the next."""
-            options: list[tuple[tuple[float, ...], tuple[Bracket, ...]]] = [((), ())]
-            for part in found:
-                ends = [
-                    (side * value, bracket)
-                    for side, bracket in part.items()
-                    if (value := getattr(bracket, end)) is not None
-                ]
-                if self.op in ("and", "or"):
-                    ends = [(min(max(value, 0.0), 1.0), bracket) for value, bracket in ends]
-                grown = [
-                    ((*values, value), (*used, bracket))
-                    for (values, used), (value, bracket) in itertools.product(options, ends)
-                ]
-                if not grown:
-                    return None
-                options = [pick(grown, key=lambda option: self._combine(option[0])) for pick in (min, max)[: len(part)]]
-            return min(((sign * self._combine(values), used) for values, used in options), key=lambda option: option[0])
-
-        outer, inner = least("outer"), least("inner")
-        bound = -math.inf if outer is None or outer[0] != outer[0] else round_down(outer[0])
+        spans = [
+            self._range(*(side * part[side].outer if side in part else -side * math.inf for side in (1, -1)))
+            for part in found
+        ]
+        bound = round_down(sign * functools.reduce(self._combine_ranges, spans)[sign < 0])
         proof = Proof(bound, PARTS, parts=tuple(b.proof for part in found for b in part.values() if b.proof))
         result = self.problem.vacuous(sign).merged(Bracket(bound, proof=proof))
-        if inner is None or inner[0] != inner[0]:
-            return result
-        return result.merged(
-            Bracket(inner=round_up(inner[0]), witness=tuple(f for bracket in inner[1] for f in bracket.witness))
-        )
+        # A witness's own value is known only to lie within its bracket. Products need the lowest and highest so far.
+        options: list[tuple[Range, tuple[Factor, ...]]] = []
+        for index, part in enumerate(found):
+            own = [
+                (self._range(side * b.outer, side * b.inner), b.witness)
+                for side, b in part.items()
+                if b.inner is not None
+            ]
+            grown = (
+                [(self._combine_ranges(a, b), (*used, *more)) for a, used in options for b, more in own]
+                if index
+                else own
+            )
+            if not grown:
+                return result
+            options = [min(grown, key=lambda option: option[0][1]), max(grown, key=lambda option: option[0][0])]
+        span, witness = options[sign < 0]
+        inner = round_up(sign * span[sign > 0])
+        return result.merged(Bracket(inner=inner, witness=witness)) if inner < math.inf else result

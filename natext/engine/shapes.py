@@ -10,12 +10,13 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from natext.engine.conditioning import Range
+from natext.engine.focal.laws import ContinuousLaw, Law
 from natext.engine.program import Bracket, Factor, Proof, Row
 from natext.expressions.gambles import wrap
 from natext.expressions.intervals import Array
 from natext.expressions.nodes import Node
 from natext.expressions.numbers import Extended
-from natext.expressions.polynomials import Poly, at_least, coordinate, step
+from natext.expressions.polynomials import Poly, all_atoms, at_least, coordinate, step
 
 if TYPE_CHECKING:
     from natext.engine.problem import Problem
@@ -97,6 +98,9 @@ class Kernel(Protocol):
     def mean(self, gamble: Node) -> Node | None:
         """The gamble's expectation under the member whose parameter is the variable, if it can be written down."""
 
+    def given_mixing(self, gamble: Node) -> tuple[Node, Law]:
+        """A gamble whose mean over a new variable on [0, 1] is that expectation, and the variable's law."""
+
     def spread(self, parameters: Array, cuts: Sequence[float]) -> tuple[Array, Array, Array]:
         """Atoms for the members: the index of each one's parameter, its value and its share."""
 
@@ -134,16 +138,27 @@ def _mixed(problem: Problem) -> tuple[str, Kernel, Problem] | None:
         if kernel is None or problem.laws_on(name) or not is_free or problem.implied:
             continue
         query, *gambles = (kernel.mean(node) for node in (problem.query, *(s.gamble._node for s in problem.statements)))
-        if query is not None and None not in gambles:
-            statements = tuple(
-                replace(s, gamble=wrap(node, s.gamble._variables))
-                for s, node in zip(problem.statements, gambles, strict=True)
-                if node
+        if None not in gambles:
+            pairs = zip(problem.statements, gambles, strict=True)
+            mixed = replace(
+                problem,
+                query=query or problem.query,
+                statements=tuple(replace(s, gamble=wrap(node, s.gamble._variables)) for s, node in pairs if node),
+                ranges={**problem.ranges, name: kernel.parameters(problem.ranges[name])},
+                shapes=tuple(other for other in problem.shapes if other.name != name),
             )
-            ranges = {**problem.ranges, name: kernel.parameters(problem.ranges[name])}
-            shapes = tuple(other for other in problem.shapes if other.name != name)
-            return name, kernel, replace(problem, query=query, statements=statements, ranges=ranges, shapes=shapes)
+            if query is None:  # no closed form: the mixing becomes one more variable, to be integrated out
+                query, law = kernel.given_mixing(problem.query)
+                ranges = {**mixed.ranges, law.name: (Fraction(0), Fraction(1))}
+                mixed = replace(mixed, query=query, ranges=ranges, laws=(*mixed.laws, law), dependence="independent")
+            return name, kernel, mixed
     return None
+
+
+def _has_sloped_edges(problem: Problem, name: str) -> bool:
+    """Averaged across one, a gamble is singular at the mode, and pricing it is slow."""
+    atoms = all_atoms([problem.objective])
+    return any(a.kind == "reciprocal" for a in atoms) and any(a.is_step and a.coordinates > {name} for a in atoms)
 
 
 class Mixtures:
@@ -155,15 +170,27 @@ class Mixtures:
         found = _mixed(problem)
         assert found is not None
         self.problem, (self.variable, self.kernel, mixed) = problem, found
+        self.run, self.is_singular = run, _has_sloped_edges(mixed, self.variable)
         self.method = run.choose(mixed)
         self.name = f"mixtures, {self.method.name}"
+
+    def _is_mixing(self, factor: Factor) -> bool:
+        return isinstance(factor, ContinuousLaw) and factor.name not in self.problem.ranges
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         vacuous = self.problem.vacuous(sign)
         cuts = [float(cut) for cut in self.problem.thresholds(self.variable)]
         argument = f"{self.variable} is a mixture of simple distributions; in the part, it names their parameter"
+        if self.is_singular:
+            from natext.engine.focal.on_knots import RelaxedRows
+
+            yield from RelaxedRows(self.problem, self.run.within(self.run.remaining / 2)).minimise(sign, gap)
         for bracket in self.method.minimise(sign, gap):
-            witness = tuple(_Spread(factor, self.variable, self.kernel, cuts) for factor in bracket.witness)
+            witness = tuple(
+                _Spread(factor, self.variable, self.kernel, cuts)
+                for factor in bracket.witness
+                if not self._is_mixing(factor)
+            )
             yield vacuous.merged(
                 Bracket(
                     bracket.outer,

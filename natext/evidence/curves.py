@@ -6,12 +6,11 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
 from natext.engine.focal.laws import Curve
-from natext.errors import InputError
 from natext.expressions import intervals as iv
 from natext.expressions.intervals import Array, Interval
 
@@ -21,39 +20,79 @@ DEEPEST = 1e-300
 _TAIL_ERROR = 1e-12
 
 
-class Standard(NamedTuple):
-    """A distribution without parameters."""
+class Standard(Protocol):
+    """A distribution without parameters, whose density is highest at 0 and falls away on both sides."""
 
-    cdf: Map
-    sf: Map
-    ppf: Map
-    isf: Map
-
-
-def _special(name: str) -> Map:
-    import scipy.special
-
-    return getattr(scipy.special, name)
+    def pdf(self, z: Any) -> Any: ...
+    def cdf(self, z: Any) -> Any: ...
+    def sf(self, z: Any) -> Any: ...
+    def ppf(self, p: Any) -> Any: ...
+    def isf(self, p: Any) -> Any: ...
 
 
-def _mirrored(base: Standard) -> Standard:
-    return Standard(lambda z: base.sf(-z), lambda z: base.cdf(-z), lambda p: -base.isf(p), lambda p: -base.ppf(p))
+class _Normal:
+    def pdf(self, z: Any) -> Any:
+        return np.exp(-z * z / 2) / math.sqrt(math.tau)
+
+    def cdf(self, z: Any) -> Any:
+        from scipy.special import ndtr
+
+        return ndtr(z)
+
+    def sf(self, z: Any) -> Any:
+        return self.cdf(-z)
+
+    def ppf(self, p: Any) -> Any:
+        from scipy.special import ndtri
+
+        return ndtri(p)
+
+    def isf(self, p: Any) -> Any:
+        return -self.ppf(p)
 
 
-NORMAL = Standard(
-    lambda z: _special("ndtr")(z),
-    lambda z: _special("ndtr")(-z),
-    lambda p: _special("ndtri")(p),
-    lambda p: -_special("ndtri")(p),
-)
-GUMBEL = Standard(
-    lambda z: np.exp(-np.exp(-z)),
-    lambda z: -np.expm1(-np.exp(-z)),
-    lambda p: -np.log(-np.log(p)),
-    lambda p: -np.log(-np.log1p(-p)),
-)
-LOG_EXPONENTIAL = _mirrored(GUMBEL)
-_UNIFORM = Standard(lambda z: np.clip(z, 0, 1), lambda z: np.clip(1 - z, 0, 1), lambda p: p, lambda p: 1 - p)
+@dataclass(frozen=True)
+class _Gumbel:
+    """Of maxima; or with ``way`` -1, of minima, which is the logarithm of an exponential variable."""
+
+    way: int
+
+    def pdf(self, z: Any) -> Any:
+        return np.nan_to_num(np.exp(-self.way * z - np.exp(-self.way * z)))
+
+    def _tail(self, z: Any, side: int) -> Any:
+        rate = np.exp(-self.way * z)
+        return -np.expm1(-rate) if side == self.way else np.exp(-rate)
+
+    def _quantile(self, p: Any, side: int) -> Any:
+        return -self.way * np.log(-np.log1p(-p) if side == self.way else -np.log(p))
+
+    cdf, sf = functools.partialmethod(_tail, side=-1), functools.partialmethod(_tail, side=1)
+    ppf, isf = functools.partialmethod(_quantile, side=-1), functools.partialmethod(_quantile, side=1)
+
+
+class _Uniform:
+    def pdf(self, z: Any) -> Any:
+        return ((z >= 0) & (z <= 1)) * 1.0
+
+    def cdf(self, z: Any) -> Any:
+        return np.clip(z, 0, 1)
+
+    def sf(self, z: Any) -> Any:
+        return np.clip(1 - z, 0, 1)
+
+    def ppf(self, p: Any) -> Any:
+        return p
+
+    def isf(self, p: Any) -> Any:
+        return 1 - p
+
+
+NORMAL: Standard = _Normal()
+GUMBEL: Any = _Gumbel(1)
+LOG_EXPONENTIAL: Any = _Gumbel(-1)
+_UNIFORM = _Uniform()
+ANY_DENSITY = Interval(0.0, math.inf)
 
 
 def by_half(index: Array, lower: Map, upper: Map) -> Array:
@@ -63,7 +102,7 @@ def by_half(index: Array, lower: Map, upper: Map) -> Array:
     return result
 
 
-def _probabilities(lo: Array, hi: Array, noise: float = 0.0) -> Interval:
+def probabilities(lo: Array, hi: Array, noise: float = 0.0) -> Interval:
     return Interval(np.maximum(lo * (1 - _TAIL_ERROR) - noise, 0.0), np.minimum(hi * (1 + _TAIL_ERROR) + noise, 1.0))
 
 
@@ -100,10 +139,21 @@ class Scaled:
         ends = iv.exp(Interval(y - blur, y + blur)) if self.is_log else (y - blur, y + blur)
         return Interval(np.clip(ends[0], *self.support), np.clip(ends[1], *self.support))
 
-    def tail(self, x: Interval, *, upper: bool) -> Interval:
+    def _standardised(self, x: Interval) -> Interval:
         lo, hi = iv.log(x) if self.is_log else x
-        low, high = (lo - self._blur(lo) - self.loc) / self.scale, (hi + self._blur(hi) - self.loc) / self.scale
-        least, most = _probabilities(
+        return Interval((lo - self._blur(lo) - self.loc) / self.scale, (hi + self._blur(hi) - self.loc) / self.scale)
+
+    def density(self, x: Interval) -> Interval:
+        if not self.scale:
+            return ANY_DENSITY
+        low, high = self._standardised(x)
+        least, most = np.minimum(self.base.pdf(low), self.base.pdf(high)), self.base.pdf(np.clip(0.0, low, high))
+        ends = iv.outward(least / self.scale, (most + DEEPEST) / self.scale, 1e-11)
+        return iv.div(ends, Interval(np.maximum(x.lo, 0.0), np.maximum(x.hi, DEEPEST))) if self.is_log else ends
+
+    def tail(self, x: Interval, *, upper: bool) -> Interval:
+        low, high = self._standardised(x)
+        least, most = probabilities(
             *((self.base.sf(high), self.base.sf(low)) if upper else (self.base.cdf(low), self.base.cdf(high)))
         )
         # Beyond the support the answer is exact, and within it no tail is taken for zero.
@@ -141,6 +191,20 @@ class Envelope:
             iv.maximum if (self.side > 0) == upper else iv.minimum, (m.tail(x, upper=upper) for m in self.members)
         )
 
+    def density(self, x: Interval) -> Interval:
+        """At each point it is that of a member whose CDF may be the extreme one somewhere on the interval."""
+        if not self.has_tails:
+            return ANY_DENSITY
+        lo: Any = math.inf
+        hi: Any = 0.0
+        own = [self.tail(x, upper=upper) for upper in (False, True)]
+        for member in self.members:
+            tails = [member.tail(x, upper=upper) for upper in (False, True)]
+            may_lead = np.all([(a.lo <= b.hi) & (b.lo <= a.hi) for a, b in zip(own, tails, strict=True)], axis=0)
+            ends = member.density(x)
+            lo, hi = np.where(may_lead, np.minimum(lo, ends.lo), lo), np.where(may_lead, np.maximum(hi, ends.hi), hi)
+        return Interval(lo, hi)
+
 
 @dataclass(frozen=True)
 class Uncertain:
@@ -160,6 +224,9 @@ class Uncertain:
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         low, high = self.low.tail(x, upper=upper), self.high.tail(x, upper=upper)
         return Interval(low.lo, high.hi) if upper else Interval(high.lo, low.hi)
+
+    def density(self, x: Interval) -> Interval:
+        return ANY_DENSITY
 
 
 class Truncated:
@@ -205,117 +272,6 @@ class Truncated:
             np.where(past if upper else before, 0.0, np.clip(hi, 0, 1)),
         )
 
-
-def _ordinal(x: Array) -> Array:
-    """Floats as integers in the same order. It is its own inverse."""
-    bits = x.view(np.int64)
-    return np.where(bits < 0, np.int64(-(2**63)) - bits, bits)
-
-
-class Inverted:
-    """A distribution function, inverted by bisection wherever its own quantile function is absent or disagrees.
-
-    ``sf`` may be just 1 - cdf. Tails deeper than it resolves are then left open, and never taken for zero.
-    """
-
-    def __init__(
-        self, cdf: Map, sf: Map | None, support: tuple[float, float], guess: Map | None = None, name: str = "the CDF"
-    ) -> None:
-        self.support, self.guess, self.has_tails, self.name = support, guess, guess is not None, name
-        self.cdf = self._checked(cdf)
-        self.sf = self._checked(sf) if sf else lambda x: 1 - self.cdf(x)
-        self.centre = 1.0
-        with np.errstate(all="ignore"):
-            first, self.centre, third = self._bisect(np.array([0.25, 0.5, -0.25]))
-            self.spread = third - first
-            if not math.isfinite(self.spread):
-                raise InputError(f"{name} must rise from 0 to 1")
-            self.floors = [self._resolved(1.0), self._resolved(-1.0)]
-        self.floor = max(self.floors) if min(self.floors) > DEEPEST else DEEPEST
-
-    def _checked(self, function: Map) -> Map:
-        def call(x: Array) -> Array:
-            try:
-                values = np.asarray(function(x), dtype=float)
-            except Exception as error:
-                raise InputError(f"{self.name} must accept an array of values; it raised {error!r}") from error
-            if values.shape != x.shape or ((values < -1e-9) | (values > 1 + 1e-9)).any():
-                raise InputError(f"{self.name} must give one probability for each value")
-            return values
-
-        return call
-
-    def _is_reached(self, x: Array, index: Array) -> Array:
-        is_upper, reached = np.signbit(index), np.empty(index.shape, dtype=bool)
-        for half, values in ((is_upper, lambda at: -self.sf(at)), (~is_upper, self.cdf)):
-            if half.any():
-                found = values(x[half])
-                if (undefined := np.isnan(found) & (np.abs(x[half]) < 1e30) & (np.abs(x[half]) > 1e-30)).any():
-                    raise InputError(f"{self.name} is NaN at {x[half][undefined][0]:.6g}; give the variable a range")
-                reached[half] = np.where(np.isnan(found), x[half] > self.centre, found >= index[half])
-        return reached | (x >= self.support[1])
-
-    def _bisect(self, index: Array) -> Array:
-        """The least float at which the CDF reaches each level."""
-        low, high = (_ordinal(np.full(index.shape, end)) for end in self.support)
-        for _ in range(65):
-            middle = (low >> 1) + (high >> 1) + (low & high & 1)
-            reached = self._is_reached(_ordinal(middle).view(float), index)
-            low, high = np.where(reached, low, middle + 1), np.where(reached, middle, high)
-        return _ordinal(high).view(float)
-
-    def _resolved(self, sign: float) -> float:
-        """The least probability to which a tail can be followed before it drops to zero by rounding."""
-        levels = np.array([DEEPEST, 1e-200, 1e-100, 1e-50, 1e-30, 1e-20])
-        x = self._bisect(sign * levels)
-        last = self.cdf(x) if sign > 0 else self.sf(np.nextafter(x, -math.inf))
-        # A drop from a real probability is an atom, or the end of the support.
-        is_followed = (last < 1e3 * levels) | (last > 1e-12) | (x == self.support[sign < 0])
-        return float(levels[is_followed][0]) if is_followed.any() else 1e-13
-
-    def _blur(self, x: Array) -> Array:
-        room = np.minimum(np.abs(x - self.centre) + self.spread, np.minimum(x - self.support[0], self.support[1] - x))
-        return np.nan_to_num(1e-11 * room + 4 * np.spacing(np.abs(x)), posinf=0.0)
-
-    def quantile(self, index: Array) -> Interval:
-        is_upper = np.signbit(index)
-        floor = np.where(is_upper, self.floors[1], self.floors[0])
-        is_beyond = np.abs(index) < floor
-        levels, inverse = np.unique(np.where(is_beyond, np.copysign(floor, index), index), return_inverse=True)
-        if self.guess is None:
-            lo = hi = self._bisect(levels)
-        else:
-            x = self.guess(levels)
-            blur = self._blur(x)
-            if (
-                wrong := ~np.isfinite(x) | self._is_reached(x - blur, levels) | ~self._is_reached(x + blur, levels)
-            ).any():
-                x[wrong] = self._bisect(levels[wrong])
-            lo, hi = x - self._blur(x), x + self._blur(x)
-        # A tail that is computed as 1 - cdf is good only to a few units of 1e-16.
-        doubt = (np.where(np.signbit(levels), self.floors[1], self.floors[0]) > 1e-20) & (np.abs(levels) < 1e-5)
-        if doubt.any():
-            lo, hi = lo.copy(), hi.copy()
-            lo[doubt], hi[doubt] = (self._bisect(levels[doubt] + shift) for shift in (-4e-16, 4e-16))
-        lo, hi = (np.clip(end, *self.support)[inverse] for end in (lo, hi))
-        if self.guess is None:  # a CDF that is exactly 0 or 1 ends the support
-            is_beyond &= (floor > DEEPEST) | (
-                np.where(is_upper, self.sf(np.nextafter(hi, -math.inf)), self.cdf(lo)) < 1e-290
-            )
-        return Interval(
-            np.where(is_beyond & ~is_upper, self.support[0], lo), np.where(is_beyond & is_upper, self.support[1], hi)
-        )
-
-    def tail(self, x: Interval, *, upper: bool) -> Interval:
-        lo, hi = (
-            np.clip(x.lo - self._blur(x.lo) / 100, *self.support),
-            np.clip(x.hi + self._blur(x.hi) / 100, *self.support),
-        )
-        noise = 4e-16 * (self.floors[upper] > 1e-20)
-        least, most = _probabilities(*((self.sf(hi), self.sf(lo)) if upper else (self.cdf(lo), self.cdf(hi))), noise)
-        before, past = x.hi <= self.support[0], x.lo >= self.support[1]
-        most = np.fmin(np.maximum(most, min(self.floors[upper], 1e-20)), 1.0)
-        return Interval(
-            np.where(before if upper else past, 1.0, np.fmax(least, 0.0)),
-            np.where(past if upper else before, 0.0, most),
-        )
+    def density(self, x: Interval) -> Interval:
+        lo, hi = iv.div(self.base.density(x), self.mass)
+        return Interval(np.where((self.lo <= x.lo) & (x.hi <= self.hi), lo, 0.0), hi)

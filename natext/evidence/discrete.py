@@ -34,7 +34,11 @@ def _focal_sets(distribution: Any, variable: Variable) -> tuple[Array, Array, Ar
         values = np.arange(max(centre - reach, first), min(centre + reach, last) + 0.5)
         masses = distribution.pmf(values)
         tails = [distribution.cdf(values[0] - 1), sf(values[-1])]
-        # A tail that underflows, or is lost in 1 - cdf, still has some mass.
+        # A tail that underflows, or is lost in 1 - cdf, still has some mass. The first kind can be closed far out.
+        if masses[0] < 1e-290:
+            first = max(first, -1e30)
+        if masses[-1] < 1e-290:
+            last = min(last, 1e30)
         if values[0] > first:
             tails[0] = max(tails[0], 1e-300)
         if values[-1] < last:

@@ -13,9 +13,10 @@ from natext.engine.focal.laws import ContinuousLaw, Curve, Law
 from natext.engine.problem import Formula
 from natext.engine.program import Factor
 from natext.errors import InputError
-from natext.evidence.curves import Envelope, Inverted, Scaled, Truncated, Uncertain
+from natext.evidence.curves import Envelope, Scaled, Truncated, Uncertain
 from natext.evidence.discrete import discrete_law
 from natext.evidence.focal import Focal
+from natext.evidence.inverted import Inverted
 from natext.evidence.named import Box, Form, find_form, from_scipy, is_discrete
 from natext.evidence.protocol import Piece, interval_text, number_or_interval, require_variable
 from natext.expressions.gambles import Variable

@@ -13,7 +13,8 @@ import numpy as np
 
 from natext.engine.focal.laws import Curve
 from natext.errors import InputError, suggestion
-from natext.evidence.curves import GUMBEL, LOG_EXPONENTIAL, NORMAL, Envelope, Inverted, Scaled, by_half, uniform
+from natext.evidence.curves import ANY_DENSITY, GUMBEL, LOG_EXPONENTIAL, NORMAL, Envelope, Scaled, by_half, uniform
+from natext.evidence.inverted import Inverted
 from natext.expressions import intervals as iv
 from natext.expressions.functions import exp, log, sqrt
 from natext.expressions.gambles import Expression
@@ -180,6 +181,9 @@ class _LognormalEnvelope:
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         return Interval(np.zeros_like(x.lo), np.ones_like(x.hi))
 
+    def density(self, x: Interval) -> Interval:
+        return ANY_DENSITY
+
 
 @functools.cache
 def _turning_point() -> float:
@@ -221,7 +225,7 @@ def from_scipy(distribution: Any) -> Any:
         distribution.cdf,
         sf,
         (float(support[0]), float(support[1])),
-        lambda index: by_half(index, ppf, isf),
+        functools.partial(by_half, lower=ppf, upper=isf),
         "the distribution",
     )
 

@@ -12,9 +12,11 @@ from typing import Any
 import numpy as np
 
 from natext.engine.conditioning import Range
+from natext.engine.focal.laws import ContinuousLaw, Law
 from natext.engine.program import Row
 from natext.engine.shapes import Basis, Kernel, Shape, Spanned
 from natext.errors import InputError
+from natext.evidence.curves import uniform
 from natext.evidence.protocol import Piece, interval_text, number_or_interval, require_variable
 from natext.expressions import nodes
 from natext.expressions.gambles import Variable
@@ -129,17 +131,25 @@ class _Around:
     def parameters(self, ends: Range) -> Range:
         return (self.centre, min(ends[1], 2 * self.centre - ends[0])) if self.is_mirrored else ends
 
+    def _mirrored(self, gamble: Node) -> Node:
+        if not self.is_mirrored:
+            return gamble
+        x = nodes.variable(self.name)
+        image = nodes.substitute(gamble, {x: Node("-", (nodes.constant(2 * self.centre), x))})
+        return Node("/", (Node("+", (gamble, image)), nodes.constant(2)))
+
     def mean(self, gamble: Node) -> Node | None:
         if self.name not in gamble.variables:
             return gamble
-        x = nodes.variable(self.name)
-        if self.is_mirrored:
-            image = nodes.substitute(gamble, {x: Node("-", (nodes.constant(2 * self.centre), x))})
-            gamble = Node("/", (Node("+", (gamble, image)), nodes.constant(2)))
         if not self.is_uniform:
-            return gamble
-        mean = mean_from(to_poly(gamble), self.name, self.centre)
+            return self._mirrored(gamble)
+        mean = mean_from(to_poly(self._mirrored(gamble)), self.name, self.centre)
         return None if mean is None else to_node(mean, {})
+
+    def given_mixing(self, gamble: Node) -> tuple[Node, Law]:
+        x, share, curve = Variable(self.name), Variable(f"share of {self.name}"), uniform(0.0, 1.0)
+        point = self.centre + share * (x - self.centre)
+        return nodes.substitute(self._mirrored(gamble), {x._node: point._node}), ContinuousLaw(share.name, curve, curve)
 
     def spread(self, parameters: Array, cuts: Sequence[float]) -> tuple[Array, Array, Array]:
         centre, index = float(self.centre), np.arange(len(parameters))

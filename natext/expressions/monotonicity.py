@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from natext.expressions import intervals as iv
 from natext.expressions.evaluate import integer_exponent, on_boxes
-from natext.expressions.intervals import Array, Interval
+from natext.expressions.intervals import Interval
 from natext.expressions.nodes import COMPARISONS, LOGIC, Node, fold
 
 _MOST_BOXES = 1024
 _ONE = Interval(1.0, 1.0)
 
-# A value on each box, and the slopes [variable, box]. A jump counts as an infinite slope.
-Jet = tuple[Interval, Interval]
+# A value on each box, and its slope in each variable. A jump counts as an infinite slope.
+Jet = tuple[Interval, dict[str, Interval]]
 
 
 def directions(root: Node, box: Mapping[str, Interval]) -> dict[str, int]:
@@ -34,7 +34,7 @@ def _directions(root: Node, sides: tuple[tuple[str, float, float], ...]) -> tupl
     unsure = rises | falls
     for _ in range(10 + len(names) if names else 0):
         with np.errstate(all="ignore"):
-            slopes = _slopes(root, names, lo, hi)
+            slopes = slopes_on(root, names, {name: Interval(lo[:, i], hi[:, i]) for i, name in enumerate(names)})
             up, down = ~(slopes.hi <= 0), ~(slopes.lo >= 0)
             rises |= (up & ~down).any(axis=1)
             falls |= (down & ~up).any(axis=1)
@@ -64,22 +64,26 @@ def _directions(root: Node, sides: tuple[tuple[str, float, float], ...]) -> tupl
     )
 
 
-def _slopes(root: Node, names: list[str], lo: Array, hi: Array) -> Interval:
+def slopes_on(root: Node, names: Sequence[str], box: Mapping[str, Interval]) -> Interval:
+    """Enclosures [variable, box] of the difference quotients in the named variables."""
+
     def rule(node: Node, args: list[Jet]) -> Jet:
         if node.op == "variable":
-            index = names.index(node.data)
-            unit = np.zeros(lo.T.shape)
-            unit[index] = 1.0
-            return Interval(lo[:, index], hi[:, index]), Interval(unit, unit)
+            return box[node.data], {node.data: _ONE} if node.data in names else {}
         values = [value for value, _ in args]
-        value = on_boxes(node, values)
-        total = Interval(np.zeros(lo.T.shape), np.zeros(lo.T.shape))
-        for (_, slopes), partial, arg in zip(args, _partials(node, values, value), node.args, strict=True):
-            if arg.variables:
-                total = iv.add(total, iv.mul(partial, slopes))
+        value, total = on_boxes(node, values), {}  # type: ignore[var-annotated]
+        for (_, slopes), partial in (
+            zip(args, _partials(node, values, value), strict=True) if any(s for _, s in args) else ()
+        ):
+            for name, slope in slopes.items():
+                term = partial if slope is _ONE else slope if partial is _ONE else iv.mul(partial, slope)
+                total[name] = iv.add(total[name], term) if name in total else term
         return value, total
 
-    return fold(root, rule)[1]
+    found, shape = fold(root, rule)[1], np.shape(box[names[0]].lo)
+    return Interval(
+        *map(np.array, zip(*(found.get(name, Interval(0.0, 0.0)).spread(shape) for name in names), strict=True))
+    )
 
 
 def _unless_pole(divisor: Interval, slope: Interval) -> Interval:
@@ -96,13 +100,14 @@ def _partials(node: Node, args: list[Interval], value: Interval) -> list[Interva
             return [iv.neg(up) if op == "not" else up] * len(args)
         return [iv.neg(up), up] if "<" in op else [up, iv.neg(up)]
     if op == "call":
+        if hasattr(node.data, "slopes"):
+            return node.data.slopes(args)
         rising = Interval(0.0, math.inf)
         declared = node.data.directions or [0] * len(args)
         return [{1: rising, -1: iv.neg(rising), 0: iv.WHOLE_LINE}[direction] for direction in declared]
     if op in ("min", "max"):
-        return [Interval(0.0, ((arg.lo <= value.hi) & (arg.hi >= value.lo)) * 1.0) for arg in args]
-    if not args:
-        return []
+        may_lead = [(arg.lo <= value.hi) & (arg.hi >= value.lo) for arg in args]
+        return [iv.truth(own & (sum(may_lead) == 1), own) for own in may_lead]
     x, y = args[0], args[-1]
     match op:
         case "+":

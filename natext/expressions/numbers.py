@@ -74,6 +74,8 @@ def shown(value: Extended) -> float:
 
 def round_down(value: Extended) -> float:
     rounded = nearest(value)
+    if math.isnan(rounded):  # as for infinity less infinity
+        return -math.inf
     return math.nextafter(rounded, -math.inf) if rounded > value else rounded
 
 

@@ -14,13 +14,10 @@ from fractions import Fraction
 import numpy as np
 
 from natext.engine.focal.laws import ContinuousLaw, FiniteLaw, Law
-from natext.engine.histograms import histogram_witness
 from natext.engine.problem import Problem
-from natext.engine.program import Bracket, Proof, Row
-from natext.engine.run import Gap, Run, best_of
+from natext.engine.program import Bracket, Row
+from natext.engine.run import Gap, Run
 from natext.engine.shapes import Basis, Spanned
-from natext.expressions import intervals as iv
-from natext.expressions.intervals import Interval
 from natext.expressions.numbers import Extended, exact, nearest
 from natext.expressions.polynomials import Poly, at_least, coordinate, step
 
@@ -90,7 +87,8 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction]) -> Iterator[Spanned]:
             yield Spanned(Row(poly - least, law.reason, kind="law"), *span)
 
 
-def _short(value: float, unit: float) -> Fraction:
+def short(value: float, unit: float) -> Fraction:
+    """The value to no more decimal places than the unit has."""
     power = Fraction(10) ** math.floor(math.log10(max(unit, 1e-300)))
     return round(Fraction(value) / power) * power
 
@@ -111,7 +109,7 @@ def first_knots(problem: Problem, name: str, count: int) -> list[Fraction]:
                 else places
             )
     places = [place for place in places if math.isfinite(place)]
-    knots = {_short(place, (max(places) - min(places) or abs(place) or 1.0) / 300) for place in places}
+    knots = {short(place, (max(places) - min(places) or abs(place) or 1.0) / 300) for place in places}
     knots |= {*problem.thresholds(name)}
     knots |= {mark for shape in problem.shapes if shape.name == name for mark in shape.landmarks}
     lo, hi = problem.ranges[name]
@@ -136,7 +134,7 @@ def with_rows(problem: Problem, knots: dict[str, list[Fraction]]) -> tuple[Probl
     ), spanned
 
 
-def _relaxed_names(problem: Problem) -> list[str]:
+def relaxed_names(problem: Problem) -> list[str]:
     return list(
         dict.fromkeys(
             [*(law.name for law in problem.laws if exact_rows(law) is None), *(s.name for s in problem.shapes)]
@@ -147,7 +145,7 @@ def _relaxed_names(problem: Problem) -> list[str]:
 class ExactRows:
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        if not problem.laws or problem.dependence == "random-set" or _relaxed_names(problem):
+        if not problem.laws or problem.dependence == "random-set" or relaxed_names(problem):
             return False
         sizes = [len(exact_rows(law) or ()) + 2 for law in problem.laws]
         if problem.focal_laws is None or len(problem.ranges) == 1:
@@ -160,83 +158,3 @@ class ExactRows:
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         return self.method.minimise(sign, gap)
-
-
-class RelaxedRows:
-    name = "rows on knots"
-
-    @staticmethod
-    def accepts(problem: Problem) -> bool:
-        return bool(problem.laws or problem.shapes) and (problem.dependence != "random-set" or len(problem.ranges) == 1)
-
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem, self.run, self.names = problem, run, _relaxed_names(problem)
-        is_product = len(problem.ranges) > 1 and problem.dependence != "unknown"
-        self.most = (
-            16
-            if is_product
-            else 180
-            if len(problem.ranges) == 1
-            else 100 // max(len(self.names), len(problem.ranges) - 1)
-        )
-
-    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        best = self.problem.vacuous(sign)
-        knots = {name: first_knots(self.problem, name, min(self.most // 2, 13)) for name in self.names}
-        slow_rounds = 0
-        while True:
-            relaxed, spanned = with_rows(self.problem, knots)
-            run = self.run.within(max(self.run.remaining / 3, 0.2))
-            found = best_of(run.choose(relaxed).minimise(sign, lambda value: gap(value) / 3))
-            slow_rounds = slow_rounds + 1 if found.outer <= best.outer + gap(best.outer) / 8 else 0
-            best = best.merged(Bracket(found.outer, proof=found.proof))
-            yield best
-            yield (best := best.merged(histogram_witness(self.problem, knots, sign, self.run)))
-            finer = {name: self._refined(name, knots[name], spanned, found) for name in knots}
-            if (
-                finer == knots
-                or best.width <= gap(best.outer)
-                or slow_rounds > (2 if best.inner is None else 4)
-                or self.run.expired
-            ):
-                return
-            knots = finer
-
-    def _refined(self, name: str, knots: list[Fraction], spanned: Sequence[Spanned], found: Bracket) -> list[Fraction]:
-        """Halve the intervals that carry mass under rows that bind, and reach into tails that carry mass."""
-        lo, hi = self.problem.ranges[name]
-        edges = np.array([-math.inf, *map(nearest, knots), math.inf])
-        mass = np.zeros(len(edges) - 1)
-        for atoms, weights in (factor.arrays() for factor in found.witness):
-            for side in ("left", "right") if name in atoms else ():
-                mass += np.bincount(np.searchsorted(edges[1:-1], atoms[name], side), weights, len(mass))  # type: ignore[call-overload]
-        binding = np.zeros(len(mass))
-        active = _binding_rows(found.proof)
-        for item in spanned:
-            if item.row.poly.coordinates == {name} and item.row.tag in active:
-                binding += (edges[:-1] < item.hi) & (edges[1:] > item.lo)
-        is_inside = (edges[:-1] < hi) & (edges[1:] > lo)
-        score = is_inside * (np.sqrt(mass) + 1e-3) * np.where(binding > 0, 1.0, 0.02 * (mass > 0))
-        score[[0, -1]] = (is_inside * (mass > 0))[[0, -1]]
-        room = min(self.most - len(knots), max(len(knots) // 2, 8))
-        chosen = [
-            i
-            for i in np.argsort(-score)[: max(room, 0)]
-            if score[i] > 0.05 * np.median(score[score > 0] if score.any() else 0)
-        ]
-        size = nearest(knots[-1] - knots[0]) or 1.0
-        new = []
-        for i in chosen:
-            a, b = edges[i : i + 2]
-            place = (
-                b - size if a == -math.inf else a + size if b == math.inf else float(iv.middle(Interval(a, b), size))
-            )
-            new += [_short(place, min(b - a, size) / 30)] * bool(b - a > 1e-7 * size)
-        return sorted({*knots, *(knot for knot in new if lo <= knot <= hi)})
-
-
-def _binding_rows(proof: Proof | None) -> set[object]:
-    if proof is None:
-        return set()
-    rows = [part for row in proof.premises() for part in (row, *row.factors)]
-    return {row.tag for row in rows}.union(*map(_binding_rows, proof.parts))

@@ -55,7 +55,9 @@ class Averaged:
         self.name = self._method(1).name
 
     def _choose(self, sign: int) -> Method:
-        query = self._written_out(sign) or Expectation(self.problem.query, sign, self.laws, self.run).node
+        query = (
+            self._written_out(sign) or Expectation(self.problem.query, sign, self.laws, self.problem.box, self.run).node
+        )
         return self.run.choose(self.problem.restricted(self.kept, query))
 
     def _written_out(self, sign: int) -> Node | None:

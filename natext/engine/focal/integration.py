@@ -9,19 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from natext.engine.focal.expectation import affine_parts, complement, eliminate_one
-from natext.engine.focal.laws import ContinuousLaw, FiniteLaw, Law
+from natext.engine.focal.laws import FiniteLaw, Law
 from natext.engine.focal.slicer import Slicer
+from natext.engine.focal.thresholds import complement, eliminate_one
 from natext.engine.focal.worst import Ties, integrand_of
 from natext.engine.problem import Problem
-from natext.engine.program import Bracket, Proof
-from natext.engine.run import Gap, Run, best_of, relative_part
+from natext.engine.program import Bracket, Factor, Proof
+from natext.engine.run import Gap, Run, relative_part
 from natext.expressions import intervals as iv
-from natext.expressions.evaluate import enclose
 from natext.expressions.intervals import Interval
 from natext.expressions.nodes import Node
 
-MOST_BOXES = 1_200_000
+MOST_BOXES = 1_800_000
 SUM = "the masses of independent focal sets, times the gamble's worst value on each, sum to the bound"
 
 
@@ -79,66 +78,64 @@ def signed(ends: Interval, sign: int, plus_one: bool) -> tuple[float, float]:
     return (lo, hi) if sign > 0 else (-hi, -lo)
 
 
-def _is_one_sided(problem: Problem, name: str) -> bool:
-    parts = affine_parts(problem.query, name)
-    return parts is not None and np.prod(np.sign(enclose(parts[1], problem.box))) >= 0
+class _Sum:
+    """One bound's sum over slices, after one variable has been done by its distribution function if it can be."""
+
+    def __init__(self, problem: Problem, node: Node, sign: int, laws: Sequence[Law], run: Run) -> None:
+        self.is_precise = all(law.is_precise for law in laws)
+        # A point chosen from a focal set may answer the other variables, unless independence forbids it.
+        one_sided = not (self.is_precise or problem.dependence == "independent")
+        reduced, rest = eliminate_one(node, laws, problem.box, one_sided=one_sided)
+        self.integrand, self.run = integrand_of(reduced, sign), run
+        self.factors = [law for law in laws if self.is_precise or law not in rest]
+        ties = Ties(node, sign, rest, run) if reduced is node else None
+        self.slicer = Slicer(self.integrand, rest, ties=ties) if rest else None
+        self.most = MOST_BOXES // len(laws) // (1 if self.is_precise else 4)
+
+    def totals(self) -> tuple[float, float]:
+        lo, hi = map(np.ravel, self.slicer.totals() if self.slicer is not None else self.integrand({}))
+        return float(lo[0]), float(hi[0])
+
+    @property
+    def witness(self) -> tuple[Factor, ...]:
+        return (*self.factors, *([] if self.is_precise or self.slicer is None else [self.slicer.cloud()]))
+
+    def refine(self, goal: float, *, sparingly: bool) -> bool:
+        if self.slicer is None or self.slicer.rounds > 200:
+            return False
+        return self.slicer.refine(0.8 * goal + 1e-305, self.most // (10 if sparingly else 1), lambda: self.run.expired)
 
 
 def slice_sum(problem: Problem, laws: Sequence[Law], sign: int, gap: Gap, run: Run) -> Iterator[Bracket]:
     """Brackets on the expected worst value over independent focal sets."""
-    laws = [law.ordered for law in laws]
-    is_precise = all(law.is_precise for law in laws)
-    # A point chosen from a focal set may answer the other variables, unless independence forbids it.
-    keep = [
-        law
-        for law in laws
-        if not (is_precise or problem.dependence == "independent" or _is_one_sided(problem, law.name))
-    ]
-
-    def start(node: Node, own_sign: int) -> tuple[Slicer | Interval, list[Law]]:
-        free = [law for law in laws if law not in keep]
-        integrand, rest = eliminate_one(node, own_sign, free) if node.is_event else (integrand_of(node, own_sign), free)
-        rest += keep
-        if not rest:
-            return integrand({}), laws
-        ties = Ties(node, own_sign, rest, run) if len(rest) == len(laws) else None
-        return Slicer(integrand, rest, ties=ties), [law for law in laws if is_precise or law not in rest]
-
+    laws, is_event = [law.ordered for law in laws], problem.query.is_event
     vacuous, is_complement, extra_rounds = problem.vacuous(sign), False, 0
     with np.errstate(all="ignore"):
-        slicer, factors = start(problem.query, sign)
+        total = _Sum(problem, problem.query, sign, laws, run)
     while True:
         with np.errstate(all="ignore"):
-            lo, hi = (float(end[0]) for end in (slicer.totals() if isinstance(slicer, Slicer) else slicer))
-            if problem.query.is_event and not is_complement and min(abs(lo), abs(hi)) > 0.6:
+            lo, hi = total.totals()
+            if is_event and not is_complement and min(abs(lo), abs(hi)) > 0.6:
                 # Near 1 it is the small complement that needs the relative accuracy.
-                (slicer, factors), is_complement = start(complement(problem.query), -sign), True
+                total, is_complement = _Sum(problem, complement(problem.query), -sign, laws, run), True
                 continue
-        outer, inner = signed(Interval(lo, hi) if sign > 0 else Interval(-hi, -lo), sign, is_complement)
-        if problem.query.is_event:
-            inner = min(inner, max(sign, 0))
-        bracket = vacuous.merged(Bracket(outer, proof=Proof(outer, SUM)))
-        goal = min(gap(inner), gap(bracket.outer))
-        if problem.query.is_event and not is_complement:
-            goal = relative_part(gap, min(abs(lo), abs(hi)))
-        extra_rounds += hi - lo <= gap(inner)
-        is_done = (
-            hi - lo <= goal
-            or inner <= bracket.outer
-            or extra_rounds > 12
-            or run.expired
-            or not isinstance(slicer, Slicer)
-        )
-        if inner < math.inf:
-            witness = (*factors, *([] if is_precise or not isinstance(slicer, Slicer) else [slicer.cloud()]))
-            bracket = replace(bracket, inner=-math.inf if inner < -1e290 else inner, witness=witness)
+            outer, inner = signed(Interval(lo, hi) if sign > 0 else Interval(-hi, -lo), sign, is_complement)
+            inner = min(inner, max(sign, 0)) if is_event else -math.inf if inner < -1e290 else inner
+            bracket = vacuous.merged(Bracket(outer, proof=Proof(outer, SUM)))
+            if inner < math.inf:
+                bracket = replace(bracket, inner=inner, witness=total.witness)
         yield bracket
+        ends = [end for end in (bracket.outer, inner) if math.isfinite(end)]
+        goal = min(map(gap, ends), default=math.inf)
+        if is_event and not is_complement:
+            goal = relative_part(gap, min(abs(lo), abs(hi)))
+        extra_rounds += hi - lo <= gap(inner) or hi - lo == math.inf
         with np.errstate(all="ignore"):
-            most = MOST_BOXES // len(laws) // (1 if is_precise else 4) // (10 if extra_rounds else 1)
-            if is_done or not (
-                isinstance(slicer, Slicer)
-                and slicer.rounds < 200
-                and slicer.refine(0.8 * max(goal, 0.0) + 1e-305, most)
+            if (
+                bracket.width <= goal
+                or extra_rounds > 12
+                or run.expired
+                or not total.refine(goal, sparingly=extra_rounds > 0)
             ):
                 return
 
@@ -154,11 +151,9 @@ class Slicing:
         if problem.dependence == "random-set" or len(laws) == 1 or all(law.is_precise for law in laws):
             return True
         # With one variable left after another is done by its distribution function, nothing can answer anything.
-        precise = [law for law in laws if isinstance(law, ContinuousLaw) and law.is_precise and law.left.has_tails]
         return (
             problem.dependence == "independent"
-            and len(laws) == 2
-            and any(affine_parts(problem.query, law.name) for law in precise)
+            and len(laws) == len(eliminate_one(problem.query, laws, problem.box)[1]) + 1 == 2
         )
 
     def __init__(self, problem: Problem, run: Run) -> None:
@@ -166,51 +161,3 @@ class Slicing:
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         return slice_sum(self.problem, self.problem.focal_laws or (), sign, gap, self.run)
-
-
-class Members:
-    """Random-set independence gives a safe bound, and products of extreme members give witnesses."""
-
-    name = "adaptive slicing"
-
-    @staticmethod
-    def accepts(problem: Problem) -> bool:
-        return problem.dependence != "unknown" and bool(problem.focal_laws)
-
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem, self.run = problem, run
-
-    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        problem, laws = self.problem, self.problem.focal_laws or ()
-
-        def member(sides: Sequence[int], allowed: Gap) -> Bracket:
-            chosen = [law.extreme(side) for law, side in zip(laws, sides, strict=True)]
-            found = best_of(slice_sum(problem, chosen, sign, allowed, self.run.within(self.run.remaining / 4)))
-            return Bracket(inner=found.inner, witness=found.witness)
-
-        def rough(value: float) -> float:
-            return 300 * gap(value)
-
-        def value(sides: Sequence[int]) -> float:
-            inner = member(sides, rough).inner
-            return math.inf if inner is None else inner
-
-        outer = slice_sum(problem, laws, sign, lambda value: gap(value) / 2, self.run)
-        for bracket in itertools.islice(outer, 5):
-            yield Bracket(bracket.outer, proof=bracket.proof)
-        sides = [-1] * len(laws)
-        best = value(sides)
-        for index in [i for i, law in enumerate(laws) if not law.is_precise] * 2:
-            other = [-side if i == index else side for i, side in enumerate(sides)]
-            if not self.run.expired and (found := value(other)) < best:
-                sides, best = other, found
-        yield (attained := member(sides, lambda value: gap(value) / 2))
-        for bracket in outer:
-            yield Bracket(bracket.outer, proof=bracket.proof)
-            # Once the relaxation is known far better than it fits, more slices cannot close the bracket.
-            if (
-                bracket.inner is not None
-                and attained.inner is not None
-                and 20 * bracket.width < attained.inner - bracket.inner
-            ):
-                return

@@ -152,7 +152,7 @@ class FiniteLaw:
         """The mass before an edge and the mass after it, each to full relative accuracy."""
         return self.weight_before[index] / self.total, self.weight_from[index] / self.total
 
-    def whole(self) -> Slices:
+    def whole(self, *, deep: bool = False) -> Slices:
         return self.slices(np.array([0]), np.array([len(self.lo)]))
 
     def slices(self, start: Array, stop: Array) -> Slices:
@@ -223,6 +223,9 @@ class Curve(Protocol):
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         """The probability above (or below) a point of each interval."""
 
+    def density(self, x: Interval) -> Interval:
+        """The density anywhere on each interval, from 0 to infinity if it is not known."""
+
 
 @dataclass(frozen=True, eq=False)
 class ContinuousLaw:
@@ -264,8 +267,12 @@ class ContinuousLaw:
         is_upper = np.signbit(index)
         return np.where(is_upper, 1 + index, index), np.where(is_upper, -index, 1 - index)
 
-    def whole(self) -> Slices:
-        return self._between(np.array([0.0, 0.5, -0.5, -0.0]), np.array([0, 2]))
+    def whole(self, *, deep: bool = False) -> Slices:
+        """Its two halves; if ``deep``, with each infinite tail already cut down to where it can be closed."""
+        cuts = [self.floor, *(p for p in 0.01 ** (1.7 ** np.arange(9, -1, -1)) if p > self.floor)]
+        lower, upper = (np.array([0.0, *(cuts if deep and np.isinf(end) else []), 0.5]) for end in self.hull)
+        edges = np.concatenate([lower, -upper[::-1]])
+        return self._between(edges, np.delete(np.arange(len(edges) - 1), len(lower) - 1))
 
     def _between(self, edges: Array, starts: Array) -> Slices:
         left = self.left.quantile(edges)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from natext.engine.focal.laws import FiniteLaw, Law, Slices
+from natext.engine.focal.laws import FAR, FiniteLaw, Law, Slices
 from natext.engine.focal.worst import Ties, integrand_of, worst_on
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Proof
@@ -36,19 +36,26 @@ class Shuffle:
         return "; ".join(law.note for law in self.laws if law.note)
 
     def arrays(self) -> tuple[dict[str, Array], Array]:
-        parts = [
-            (atoms[law.name][::way], np.cumsum(weights[::way]))
-            for law, way in zip(self.laws, self.ways, strict=True)
-            for atoms, weights in [law.arrays()]
-        ]
-        (first, first_levels), (second, second_levels) = parts
-        mirrored = np.where(second_levels < self.share, self.share - second_levels, second_levels)
-        edges = np.unique(np.clip(np.concatenate([[0.0, self.share], first_levels, mirrored]), 0.0, 1.0))
+        # Levels are probabilities counted from each law's worst end.
+        first, second = (np.cumsum(law.arrays()[1][::way]) for law, way in zip(self.laws, self.ways, strict=True))
+        mirrored = np.where(second < self.share, self.share - second, second)
+        near = self.share * np.linspace(0, 1, 200) if any(law.note for law in self.laws) else [0.0, self.share]
+        edges = np.unique(np.clip(np.concatenate([near, first, mirrored]), 0.0, 1.0))
         weights = np.diff(edges)
-        middle, weights = (edges[:-1] + weights / 2)[weights > 1e-14], weights[weights > 1e-14]
-        other = np.where(middle < self.share, self.share - middle, middle)
-        values = first[np.searchsorted(first_levels[:-1], middle)], second[np.searchsorted(second_levels[:-1], other)]
-        return {law.name: x for law, x in zip(self.laws, values, strict=True)}, weights
+        is_real = weights > 1e-14 * edges[1:]
+        middle, weights = (edges[:-1] + weights / 2)[is_real], weights[is_real]
+        levels = middle, np.where(middle < self.share, self.share - middle, middle)
+        return {
+            law.name: _at_level(law, way, level) for law, way, level in zip(self.laws, self.ways, levels, strict=True)
+        }, weights
+
+
+def _at_level(law: Law, way: int, level: Array) -> Array:
+    if isinstance(law, FiniteLaw):
+        atoms, weights = law.arrays()
+        return atoms[law.name][::way][np.searchsorted(np.cumsum(weights[::way])[:-1], level)]
+    with np.errstate(all="ignore"):
+        return np.clip(law.left.quantile(way * np.where(level < 0.5, level, level - 1))[way < 0], -FAR, FAR)
 
 
 class Makarov:

@@ -80,9 +80,11 @@ class Policies:
         require_strict_rows(self.program, run)
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        best, mesh, slices, known = self.problem.vacuous(sign), Mesh(self.program), self.law.whole(), []  # type: ignore[var-annotated]
+        best = self.problem.vacuous(sign)
+        known: list[Array] = []  # multipliers that were of use on the coarser slices
         with np.errstate(all="ignore"):
-            slices = self.law.split(slices, np.where(slices.can_split, 48, 1))[1]
+            mesh, slices = Mesh(self.program), self.law.whole(deep=self.is_own)
+            slices = self.law.split(slices, np.where(slices.can_split, np.where(slices.mass > 1e-4, 48, 2), 1))[1]
         for _ in range(40):
             with np.errstate(all="ignore"):
                 if self.is_own:
@@ -90,13 +92,13 @@ class Policies:
                 outer, inner = (self._options(mesh, slices, sign, sure=sure) for sure in (False, True))
                 bracket, gaps, cells, misfit = self._solve(mesh, slices, outer, inner, sign, gap, known)
             yield (best := best.merged(bracket))
-            goal = min(gap(best.outer), gap(best.inner or best.outer))
+            goal = gap(best.outer if best.inner is None else best.inner)
             if best.width <= goal or self.run.expired or max(len(slices.mass), len(mesh) / 6) > _MOST_SLICES:
                 return
             with np.errstate(all="ignore"):
-                parts = np.maximum(_parts(gaps, goal / 2), _parts(misfit, _MISFIT / 2) if best.inner is None else 1)
+                parts = np.maximum(_parts(gaps, goal / 2), _parts(misfit, _MISFIT / 2) if misfit.sum() > _MISFIT else 1)
                 size = len(slices.mass) + len(mesh)
-                mesh.subdivide(cells[(parts > 1) | (gaps > goal / len(gaps))])
+                mesh.subdivide(cells[gaps > goal / 4 / len(gaps)])
                 slices = self.law.split(slices, np.where(slices.can_split, parts, 1))[1]
             if len(slices.mass) + len(mesh) == size:
                 return
@@ -150,22 +152,25 @@ class Policies:
             np.abs(mesh.points[near]) < np.abs(mesh.points[far]), near, far
         )
 
-        def choices(*all_weights: Array) -> Batch:
-            picks = [inner._replace(cost=inner.cost * weights[0]).best(values @ weights)[0] for weights in all_weights]
+        def choose(weights: Array) -> Array:
+            return inner._replace(cost=inner.cost * weights[0]).best(values @ weights)[0]
+
+        def choices(*picks: Array) -> Batch:
             extras = [
                 np.where((inner.first[0] <= p) & (p <= inner.last[0]), inner.cost[0], inner.cost[-1]) for p in picks
             ]
             columns = np.array([mass @ values[p] for p in picks])
             columns[:, 0] += [mass @ extra for extra in extras]
-            return Batch(np.zeros((len(picks), 0)), picks, columns)
+            return Batch(np.zeros((len(picks), 0)), list(picks), columns)
 
-        pool = Pool(mesh.scaled_program, choices(np.eye(values.shape[1])[0], *known))
+        central = (inner.best(np.abs(mesh.points / mesh.axis.scale - at))[0] for at in (0, -1, 1, -4, 4))
+        pool = Pool(mesh.scaled_program, choices(*central, *map(choose, known)))
         master, mixture = Master(pool, self.run, 1, 64.0), None
         for _ in range(150):
             mixture = master.solve() or mixture
             assert mixture is not None
             weights = np.concatenate([[1.0], -mixture.duals * mixture.unit / pool.row_scales])
-            batch = choices(weights)
+            batch = choices(choose(weights))
             known[:] = [*known[-3 * len(weights) :], weights]
             if batch.values[0] @ weights < mixture.value - gap(mixture.value) / 8 and not self.run.expired:
                 pool.add(batch)
@@ -248,4 +253,4 @@ class Policies:
 
 def _parts(gaps: Array, goal: float) -> Array:
     known = gaps[np.isfinite(gaps)]
-    return parts_for(gaps, np.sqrt(known).sum(), max(goal, known.sum() / 10, 1e-300), 16)
+    return parts_for(gaps, np.sqrt(known).sum(), max(goal, known.sum() / 4, 1e-300), 8)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from natext.engine.focal.laws import Cloud, ContinuousLaw, Law, Slices
-from natext.engine.focal.worst import Integrand, Ties, Worst, chosen_points, worst_on
+from natext.engine.focal.worst import Integrand, Ties, Worst, chosen_points, mean_on, worst_on
 from natext.expressions.intervals import Array, Interval
 
-_CHUNK = 50_000
+_CHUNK = 16_000
 
 
 class _Boxes(NamedTuple):
@@ -65,7 +65,10 @@ class Slicer:
         self._settled = np.zeros((4, self.count))
         self._terms = 0
         self._kept: list[_Boxes] = []
-        wholes = [law.whole() for law in laws]
+        whole = integrand({**self.fixed, **{law.name: Interval(*np.atleast_1d(*law.hull)) for law in laws}})
+        is_unbounded = not np.isfinite(whole).all() and self.count * 24 ** len(laws) < 400_000
+        wholes = [law.whole(deep=is_unbounded) for law in laws]
+        self.is_smooth = self.is_precise and self._is_continuous
         owner, *places = np.indices([self.count, *(len(whole.mass) for whole in wholes)]).reshape(len(laws) + 1, -1)
         self.live = self._sift(
             self._evaluate(owner, [whole.take(place) for whole, place in zip(wholes, places, strict=True)])
@@ -79,6 +82,10 @@ class Slicer:
         worst = worst_on(
             self.integrand, self.laws, slices, fixed, depth=2 * self.rounds + (2 if self._is_continuous else 24)
         )
+        if self.is_smooth and (mean := mean_on(self.integrand, self.laws, slices, fixed)):
+            worst = worst._replace(lo=np.fmax(worst.lo, mean.lo), hi=np.fmin(worst.hi, mean.hi))
+        else:
+            self.is_smooth = False
         mass = math.prod(part.mass for part in slices[1:]) * slices[0].mass
         return _Boxes(owner, mass, worst, tuple(slices))
 
@@ -119,15 +126,23 @@ class Slicer:
         error = additions * 2.0**-53 + sum(law.rounding for law in self.laws)
         return Interval(np.fmax(lo - error * lo_size, -math.inf), np.fmin(hi + error * hi_size, math.inf))
 
-    def refine(self, goal: Any, most: int) -> bool:
+    def refine(self, goal: Any, most: int, expired: Callable[[], bool]) -> bool:
         """Cut boxes towards a total gap of ``goal``, keeping each sum near ``most`` boxes. False if none was cut."""
         live, gaps = self.live, self.live.gaps
         finite = np.where(np.isfinite(gaps), gaps, 0.0)
         total, roots = (np.bincount(live.owner, part, self.count) for part in (finite, np.sqrt(finite)))
         room = most - np.bincount(live.owner, minlength=self.count)
         is_line = sum(part.can_split.any() for part in live.slices) <= 1
-        goal = np.maximum(np.maximum(goal, total / (40 if is_line else 3)), roots**2 / np.maximum(room, 1))
-        parts = parts_for(gaps, roots[live.owner], goal[live.owner], 64 if is_line else 4)
+        if self.is_smooth and is_line:  # each gap then falls with the square of the parts
+            goal = np.maximum(goal, total / 400)
+            roots = np.bincount(live.owner, np.cbrt(finite), self.count)
+            rate = np.minimum(np.sqrt(roots / goal), room / roots)
+            parts = np.clip(np.ceil(np.nan_to_num(np.cbrt(gaps) * rate[live.owner], posinf=4)), 1, 32).astype(np.int64)
+        else:
+            goal = np.maximum(np.maximum(goal, total / (40 if is_line else 3)), roots**2 / np.maximum(room, 1))
+            parts = parts_for(gaps, roots[live.owner], goal[live.owner], 64 if is_line else 4)
+        if not is_line and self.is_smooth:  # there a cut gains most where the gaps are largest
+            parts = np.where(gaps > 0.7 * (total / np.maximum(most - room, 1))[live.owner], 4, 1)
         parts[room[live.owner] <= 0] = 1
         chosen = np.flatnonzero(parts > 1)
         if not len(chosen):
@@ -136,9 +151,8 @@ class Slicer:
         if not is_line:
             parts[chosen] = np.where(parts[chosen] > 2, 4, 2) if len(live.mass) > 200 else 4
         chunks = np.array_split(chosen, parts[chosen].sum() // _CHUNK + 1)
-        self.live = _Boxes.join(
-            [live.take(parts == 1), *(self._sift(self._cut(live.take(c), parts[c])) for c in chunks if len(c))]
-        )
+        cut = (live.take(c) if expired() else self._sift(self._cut(live.take(c), parts[c])) for c in chunks if len(c))
+        self.live = _Boxes.join([live.take(parts == 1), *cut])
         return True
 
     def _cut(self, boxes: _Boxes, parts: Array) -> _Boxes:

@@ -15,6 +15,7 @@ from natext.engine.master import optimum
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Proof
 from natext.engine.run import Gap, Run
+from natext.expressions.evaluate import enclose
 from natext.expressions.intervals import Array
 
 _MOST_CELLS = 1_500_000
@@ -36,11 +37,15 @@ class Transport:
         best, laws = self.problem.vacuous(sign), self.laws
         integrand, ties = integrand_of(self.problem.query, sign), Ties(self.problem.query, sign, laws, self.run)
         with np.errstate(all="ignore"):
-            margins = [law.whole() for law in laws]
+            is_unbounded = not np.isfinite(enclose(self.problem.query, self.problem.box)).all() and len(laws) <= 3
+            margins = [law.whole(deep=is_unbounded) for law in laws]
             if 2 ** sum(isinstance(law, ContinuousLaw) for law in laws) > _MOST_CELLS:
                 return
             first = max(int(400 ** (1 / len(laws)) / 2), 1)
-            margins = [law.split(m, np.where(m.can_split, first, 1))[1] for law, m in zip(laws, margins, strict=True)]
+            margins = [
+                law.split(m, np.where(m.can_split & (m.mass > 0.1), first, 1))[1]
+                for law, m in zip(laws, margins, strict=True)
+            ]
         for _ in range(80):
             with np.errstate(all="ignore"):
                 shape = [len(margin.mass) for margin in margins]
@@ -51,7 +56,7 @@ class Transport:
                 masses = [margin.mass for margin in margins]
                 bracket, cells, gaps = self._solve(masses, boxes, worst, best, gap)
             yield (best := best.merged(bracket))
-            goal = min(gap(best.outer), gap(best.inner or 0.0))
+            goal = gap(best.outer if best.inner is None else best.inner)
             if best.width <= goal or self.run.expired:
                 return
             with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,7 +18,8 @@ from natext.engine.run import Run, Tolerance, best_of
 from natext.expressions import intervals as iv
 from natext.expressions.evaluate import enclose, evaluate_exactly
 from natext.expressions.intervals import Array, Interval
-from natext.expressions.nodes import Node
+from natext.expressions.monotonicity import slopes_on
+from natext.expressions.nodes import Node, walk
 from natext.expressions.numbers import nearest, round_down, round_up
 
 Integrand = Callable[[Mapping[str, Interval]], Interval]
@@ -37,8 +39,44 @@ class Worst(NamedTuple):
     targets: Array
 
 
+@dataclass(frozen=True)
+class _Signed:
+    node: Node
+    sign: int
+
+    def __call__(self, box: Mapping[str, Interval]) -> Interval:
+        values = enclose(self.node, box)
+        return values if self.sign > 0 else iv.neg(values)
+
+
 def integrand_of(node: Node, sign: int) -> Integrand:
-    return lambda box: enclose(node, box) if sign > 0 else iv.neg(enclose(node, box))
+    return _Signed(node, sign)
+
+
+def mean_on(
+    integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval]
+) -> Interval | None:
+    """A second-order enclosure of the mean on each box of slices of precise laws, if the integrand has slopes.
+
+    The mean differs from the value at the centre only as far as the slopes vary and the density is uneven. A slice
+    of width w whose mass needs a length l at its highest density has its mean within (w - l) / 2 of the centre.
+    """
+    if not isinstance(integrand, _Signed) or integrand.node.is_event:
+        return None
+    if any(node.op == "call" and not hasattr(node.data, "slopes") for node in walk(integrand.node)):
+        return None
+    sides = {law.name: box.hull for law, box in zip(laws, boxes, strict=True)}
+    centres = {name: side.lo / 2 + side.hi / 2 for name, side in sides.items()}
+    error = np.zeros(len(boxes[0].mass))
+    for law, box, lo, hi in zip(laws, boxes, *slopes_on(integrand.node, list(sides), {**fixed, **sides}), strict=True):
+        width = box.right_hi - box.left_lo + 2 * np.spacing(np.abs(centres[law.name]))
+        packed = box.mass * (1 - 1e-12) / law.left.density(box.hull).hi if isinstance(law, ContinuousLaw) else 0.0
+        error += np.abs(lo + hi) / 2 * np.maximum(width - packed, 0) / 2 + (hi - lo) / 2 * (width - packed / 2) / 2
+    error *= 1 + 1e-12
+    values = iv.add(
+        integrand({**fixed, **{name: Interval(x, x) for name, x in centres.items()}}), Interval(-error, error)
+    )
+    return Interval(*(np.where(np.isfinite(error), end, math.nan) for end in values))
 
 
 def worst_on(
@@ -56,7 +94,7 @@ def worst_on(
 
     lo, hi = on([box.hull for box in boxes], slice(None))
     if not (np.isfinite(lo).all() and np.isfinite(hi).all()):
-        boxes = _without_far_tails(on, laws, boxes, ~(np.isfinite(lo) & np.isfinite(hi)))
+        boxes = _without_far_tails(on, boxes, ~(np.isfinite(lo) & np.isfinite(hi)))
         lo, hi = on([box.hull for box in boxes], slice(None))
     wide = [i for i, law in enumerate(laws) if not law.is_precise]
     targets = np.zeros((len(laws) if wide else 0, count))
@@ -115,19 +153,19 @@ def worst_on(
     return Worst(lo, hi, targets)
 
 
-def _without_far_tails(
-    on: Callable[..., Interval], laws: Sequence[Law], boxes: Sequence[Slices], unbounded: Array
-) -> list[Slices]:
+def _without_far_tails(on: Callable[..., Interval], boxes: Sequence[Slices], unbounded: Array) -> list[Slices]:
     """Close a tail where its probability underflows, if the gamble there is negligible beside that probability."""
     closed, share = [], np.ones(len(unbounded))
-    for law, box in zip(laws, boxes, strict=True):
-        if isinstance(law, ContinuousLaw) and law.floor < 1e-90:
-            is_last = ~box.can_split & (box.mass <= law.floor)
+    for box in boxes:
+        if (is_last := ~box.can_split & (box.mass <= 1e-99)).any():
             share = np.where(is_last, box.mass, share)
-            ends = [
-                np.where(is_last & np.isinf(end), other, end)
-                for end, other in zip(box[4:], (box.left_hi, box.left_lo, box.right_hi, box.right_lo), strict=True)
-            ]
+            ends = np.array(box[4:])
+            is_real = np.abs(ends) < 1e308
+            least, most = (
+                ends.min(axis=0, where=is_real, initial=math.inf),
+                ends.max(axis=0, where=is_real, initial=-math.inf),
+            )
+            ends = np.where(is_last & is_real.any(axis=0), np.clip(ends, least, most), ends)
             box = Slices(*box[:4], *ends)
         closed.append(box)
     values = on([box.hull for box in closed], slice(None))
