@@ -1,0 +1,1 @@
+"""Judgements that may be wrong: Utkin's second-order model."""

@@ -1,0 +1,46 @@
+"""Bounds on the mean of the query, where each judgement is true with a probability that its belief bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from natext.engine.problem import Problem
+from natext.engine.program import Bracket
+from natext.engine.run import Gap, Run
+from natext.engine.second_order.consistency import Consistency
+from natext.engine.second_order.extremes import extreme_tables
+from natext.engine.second_order.judgements import Panel
+from natext.engine.second_order.patterns import LazyTable
+from natext.engine.second_order.report import SecondOrderReport
+from natext.engine.second_order.search import Search
+from natext.errors import InputError
+
+
+class SecondOrder:
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        return bool(problem.judgements)
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        if problem.given is not None:
+            raise InputError(
+                "a conditional question cannot be asked of judgements with beliefs; ask for the joint event and "
+                "for the condition separately, or give every statement belief 1"
+            )
+        if problem.dependence == "random-set":
+            raise InputError("dependence 'random-set' takes no judgements; use 'independent' or 'unknown'")
+        self.run, panel = run, Panel(problem)
+        consistency, ready = Consistency(panel), extreme_tables(panel, run)
+        self.searches = {
+            sign: Search(panel, ready.get(sign) or LazyTable(panel, sign, consistency)) for sign in (1, -1)
+        }
+        self.name = f"second order, {self.searches[1].table.name}"
+        run.effort.sections["second_order"] = SecondOrderReport(panel, self.searches, run)
+        if panel.is_relaxed:
+            run.effort.notes.append(
+                "with so many judgements beside one on several variables, the beliefs on different variables were "
+                "not taken as independent, which is safe"
+            )
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        return self.searches[sign].brackets(gap, self.run)
