@@ -1,0 +1,1 @@
+"""Questions about yes/no variables, answered without listing their states."""
