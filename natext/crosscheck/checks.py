@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from natext.crosscheck.contest import read_contest
+from natext.crosscheck.events import match_events
+from natext.crosscheck.facts import Fact
 from natext.crosscheck.marginals import text_of
 from natext.crosscheck.matching import Match, match_contest
 from natext.crosscheck.verdicts import ATOL, RTOL, Closeness, Comparison, Verdict, judge_both, read_claim, worst
 from natext.errors import InputError
-from natext.expressions.gambles import Event
-from natext.expressions.previsions import Prevision
+from natext.expressions.gambles import Event, wrap
+from natext.expressions.nodes import Node
+from natext.expressions.previsions import P, Prevision
 from natext.model import Model
 from natext.report.text import figure, printable, table
 from natext.result import FORMAT, Result, plain
-from natext.theorems import Status, Theorem, by_source
+from natext.theorems import Status, Theorem, boole, by_source, frechet
 
 _IGNORED_SHOWN = 3
 
@@ -79,7 +82,7 @@ class Report:
             raise KeyError(f"{theorem} was not checked; the checks are {[check.label for check in self.checks]}")
         return found[0]
 
-    def __iter__(self) -> Any:
+    def __iter__(self) -> Iterator[Check]:
         return iter(self.checks)
 
     def to_dict(self) -> dict[str, Any]:
@@ -94,7 +97,7 @@ class Report:
         rows = [
             [
                 check.label + (f" [{marks[check.ignored]}]" if check.ignored else ""),
-                *(figure(end and end.claimed, 0) for end in (check.lower, check.upper)),
+                *(figure(end.claimed, 0) for end in check.ends),
                 check._summary(),
             ]
             for check in self.checks
@@ -136,9 +139,23 @@ def _solve(model: Model, query: Prevision, closeness: Closeness, search: Mapping
     return model.bounds(query, method="lp", rtol=closeness.rtol / 2, **search)
 
 
-def _matches(model: Model, query: Prevision) -> list[Match]:
-    contest = None if model.system else read_contest(query, model._problem(query)[1])
-    return list(match_contest(model, contest)) if contest else []
+def _matches(model: Model, query: Prevision, closeness: Closeness, search: Mapping[str, Any]) -> list[Match]:
+    variables = model._problem(query)[1]
+
+    def mode_bounds(event: Node) -> Fact:
+        """Of a system, it is the combining of the modes that is checked, so each mode's bounds are the engine's."""
+        alone = Model(model.evidence, model.dependence, variables=variables.values())
+        result = _solve(alone, P(wrap(event, variables)), replace(closeness, rtol=closeness.rtol / 4), search)
+        return Fact(result.lower, result.upper, frozenset([*model.statements, *model._pieces]))
+
+    contest = read_contest(query, variables)
+    return list(match_contest(model, contest) if contest else match_events(model, query, mode_bounds))
+
+
+def _status(match: Match, model: Model) -> Status:
+    if model.system and match.theorem in (boole, frechet):
+        return Status.SHARP if model.system.dependence == "unknown" else Status.SAFE
+    return match.theorem.status[model.dependence]
 
 
 def check_theorems(
@@ -177,11 +194,11 @@ def check_theorems(
     safe but not sharp: lower by 0.1333
     """
     question, closeness = _question(model, query), Closeness(rtol, atol)
-    matches, skipped = _matches(model, question), {}
+    matches, skipped = _matches(model, question, closeness, search), {}
     if theorems is None:
         matches = [match for match in matches if not match.is_indirect] or matches
         for match in matches:
-            if match.theorem.status[model.dependence] is Status.INVALID:
+            if _status(match, model) is Status.INVALID:
                 skipped[_label(match)] = f"no promise under dependence {model.dependence}"
         matches = [match for match in matches if _label(match) not in skipped]
     else:
@@ -199,7 +216,7 @@ def check_theorems(
             skipped[_label(match)] = f"refused: {str(error).removeprefix(match.theorem.source + ': ')}"
             continue
         unused = (text_of(item) for item in (*model.statements, *model._pieces) if item not in match.covers)
-        ignored, status = (*dict.fromkeys(unused), *match.relaxed), match.theorem.status[model.dependence]
+        ignored, status = (*dict.fromkeys(unused), *match.relaxed), _status(match, model)
         checks.append(Check(lower, upper, result, match.theorem, _label(match), status, ignored, match.roles))
     return Report(tuple(checks), result, skipped, closeness)
 
