@@ -16,24 +16,25 @@ from typing import Any, NamedTuple, NoReturn
 
 from natext.errors import InputError, suggestion
 from natext.expressions import functions
+from natext.expressions.extent import Allowance
 from natext.expressions.gambles import Expression, as_expression, build, compare
 from natext.expressions.intervals import ELEMENTARY
 from natext.expressions.numbers import from_digits
 from natext.expressions.previsions import E, P, Prevision, Statement
 
-MAX_LENGTH = 100_000
+MAX_LENGTH = 50_000
 MAX_DEPTH = 60
 
 _SPELLINGS = {
     **{"^": "**", "=": "==", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "−": "-", "–": "-"},
     **{"×": "*", "·": "*", "⋅": "*", "÷": "/", "&": "and", "∧": "and", "∨": "or", "~": "not", "¬": "not"},
-    **{"[": "(", "]": ")", "∞": "inf"},
+    **{"[": "(", "]": ")", "∞": "inf", "AND": "and", "OR": "or", "NOT": "not", "&&": "and", "≦": "<=", "≧": ">="},
 }
 _POWERS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NAME = rf"[^\W\d{_POWERS}][^\W{_POWERS}]*"
 _TOKEN = re.compile(
     rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)|(?P<power>[{_POWERS}]+)|(?P<name>{_NAME})"
-    r"|(?P<sign>\*\*|[<>=!]=|\S)"
+    r"|(?P<sign>\*\*|&&|[<>=!]=|[^\s\u200b])"
 )
 _KEYWORDS = ("and", "or", "not")
 _RELATIONS = {
@@ -42,6 +43,13 @@ _RELATIONS = {
 }
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "**": operator.pow}
+_HINTS = {
+    ",": "; write decimals with a point",
+    "%": "; write 5% as 0.05",
+    "|": "; write 'or' between events, abs(...) for a magnitude, and a condition once, as in P(A | B)",
+    "!": "; write 'not'",
+}
+_OTHER_NAMES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(functions, name) for name in ELEMENTARY},
@@ -65,7 +73,7 @@ class _Token(NamedTuple):
 
 def is_name(text: str) -> bool:
     """Whether text can name a variable or a definition."""
-    return bool(re.fullmatch(_NAME, text)) and text not in (*_KEYWORDS, "inf") and len(text) <= 200
+    return bool(re.fullmatch(_NAME, text)) and text not in (*_KEYWORDS, *_SPELLINGS, "inf") and len(text) <= 200
 
 
 def names_in(text: str, names: Container[str]) -> list[str]:
@@ -78,6 +86,8 @@ def names_in(text: str, names: Container[str]) -> list[str]:
 
 
 def _tokens(text: str) -> Iterator[_Token]:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the text has {len(text)} characters, and the limit is {MAX_LENGTH}")
     for match in _TOKEN.finditer(text):
         kind, word, column = str(match.lastgroup), _SPELLINGS.get(match[0], match[0]), match.start() + 1
         if kind == "power":
@@ -96,11 +106,10 @@ def _unwrapped(value: Any) -> Any:
 class _Parser:
     """Recursive descent with Python's precedence. A value is a number, expression, prevision or list of statements."""
 
-    def __init__(self, text: str, names: Mapping[str, Expression]) -> None:
-        if len(text) > MAX_LENGTH:
-            raise InputError(f"the text has {len(text)} characters, and the limit is {MAX_LENGTH}")
-        self.text, self.names = text, names
+    def __init__(self, text: str, names: Mapping[str, Expression], allowance: Allowance | None) -> None:
+        self.text, self.names, self.allowance = text, names, allowance or Allowance()
         self.tokens = list(_tokens(text))
+        self.allowance.spend(len(self.tokens))
         self.position = self.depth = 0
 
     @property
@@ -121,6 +130,13 @@ class _Parser:
         except InputError as error:
             self.fail(str(error), token)
 
+    def admitted(self, value: Any) -> Any:
+        """A newly built value, checked before anything larger is built on it."""
+        gamble = value.gamble if isinstance(value, Prevision) else value
+        if isinstance(gamble, Expression):
+            self.allowance.admit(gamble._node)
+        return _unwrapped(value)
+
     def accept(self, *words: str) -> _Token | None:
         token = self.next
         if token.kind != "sign" or token.text not in words:
@@ -132,6 +148,7 @@ class _Parser:
         token = self.next
         found = repr(token.text) if token.text else "the end"
         hint = "; write * to multiply" if token.kind in ("name", "number") or token.text == "(" else ""
+        hint = _HINTS.get(token.text, hint)
         self.fail(f"expected {wanted} but found {found}{hint}", token)
 
     def whole(self) -> Any:
@@ -153,7 +170,7 @@ class _Parser:
         while not parts or self.accept(word):
             parts.append(self.logic("and") if word == "or" else self.negation())
         with self.blaming(start):
-            return _joined(word, parts)
+            return self.admitted(_joined(word, parts)) if len(parts) > 1 else parts[0]
 
     def negation(self) -> Any:
         token = self.accept("not")
@@ -161,7 +178,7 @@ class _Parser:
             return self.comparison()
         operand = self.nested(self.negation)
         with self.blaming(token):
-            return build("not", _random(operand))
+            return self.admitted(build("not", _random(operand)))
 
     def comparison(self) -> Any:
         start, left, links = self.next, self.arithmetic("+", "-"), []
@@ -170,8 +187,10 @@ class _Parser:
             with self.blaming(token):
                 links.append(_related(token.text, left, right))
             left = right
+        if not links:
+            return left
         with self.blaming(start):
-            return _joined("and", links) if links else left
+            return self.admitted(_joined("and", links))
 
     def arithmetic(self, *signs: str) -> Any:
         def operand() -> Any:
@@ -187,17 +206,18 @@ class _Parser:
             if isinstance(left, list) or isinstance(right, list):
                 raise InputError("a statement cannot be part of arithmetic")
             if not isinstance(left, Prevision) and not isinstance(right, Prevision):
-                return _unwrapped(build(sign, left, right))
+                return self.admitted(build(sign, left, right))
             if sign == "**" or isinstance(left, Expression):
                 raise InputError("statements are linear in expectations: they can be added, or multiplied by a number")
-            return _ARITHMETIC[sign](left, right)
+            return self.admitted(_ARITHMETIC[sign](left, right))
 
     def signed(self) -> Any:
         if token := self.accept("+", "-"):
             value = self.nested(self.signed)
             if isinstance(value, list):
                 self.fail("a statement cannot have a sign", token)
-            return -value if token.text == "-" else value
+            with self.blaming(token):
+                return self.admitted(-value) if token.text == "-" else value
         base = self.atom()
         token = self.accept("**")
         return self.combined(token, "**", base, self.nested(self.signed)) if token else base
@@ -222,7 +242,13 @@ class _Parser:
         if token.text in self.names:
             return _unwrapped(self.names[token.text])
         if token.text not in _CONSTANTS:
-            self.fail(f"unknown name {token.text!r}{suggestion(token.text, [*self.names, 'pi'])}", token)
+            # The micro sign and the Greek mu, for one, look the same.
+            alike = [name for name in self.names if _normal(name) == _normal(token.text)]
+            if len(alike) == 1:
+                return _unwrapped(self.names[alike[0]])
+            word = token.text[:200]
+            hint = "; write exp(1)" if word == "e" and "E" not in self.names else suggestion(word, [*self.names, "pi"])
+            self.fail(f"unknown name {word!r}{hint}", token)
         return math.inf if token.text == "inf" else _unwrapped(as_expression(_CONSTANTS[token.text]))
 
     def close(self) -> None:
@@ -237,10 +263,11 @@ class _Parser:
         return bool(self.accept("|"))
 
     def call(self, token: _Token) -> Any:
-        function = _FUNCTIONS.get(token.text)
+        name = token.text if len(token.text) == 1 or token.text in self.names else token.text[:200].lower()
+        function = _FUNCTIONS.get(_OTHER_NAMES.get(name, name))
         if function is None:
-            hint = "; write * to multiply" if token.text in self.names else suggestion(token.text, _FUNCTIONS)
-            self.fail(f"unknown function {token.text!r}{hint}", token)
+            hint = "; write * to multiply" if token.text in self.names else suggestion(name, _FUNCTIONS)
+            self.fail(f"unknown function {token.text[:200]!r}{hint}", token)
         args: list[Any] = []
         options: dict[str, Any] = {}
         while not args or (not options and self.accept(",")):
@@ -253,7 +280,18 @@ class _Parser:
                 inspect.signature(function).bind(*args)
             except TypeError:
                 raise InputError(f"{token.text} does not take {len(args)} argument{'s' * (len(args) > 1)}") from None
-            return _unwrapped(function(*map(_random, args), **options))
+            for part in [*args, *options.values()] if token.text in ("E", "P") else ():
+                if isinstance(part, Expression):
+                    self.allowance.spend(self.allowance.admit(part._node) // 2)  # a prevision spells its gamble out
+            return self.admitted(function(*map(_random, args), **options))
+
+
+def _normal(name: str) -> str:
+    return unicodedata.normalize("NFKC", name)
+
+
+def _quoted(text: str) -> str:
+    return repr(text if len(text) <= 120 else f"{text[:117]}...")
 
 
 def _random(value: Any) -> Any:
@@ -280,31 +318,35 @@ def _joined(word: str, parts: list[Any]) -> Any:
     return build(word, *map(_random, parts))
 
 
-def parse_expression(text: str, names: Mapping[str, Expression]) -> Expression:
-    value = _Parser(text, names).whole()
+def parse_expression(text: str, names: Mapping[str, Expression], allowance: Allowance | None = None) -> Expression:
+    value = _Parser(text, names, allowance).whole()
     if isinstance(value, Prevision | list):
-        raise InputError(f"{text!r} must be an expression or an event of the variables, without E(...) or P(...)")
+        raise InputError(
+            f"{_quoted(text)} must be an expression or an event of the variables, without E(...) or P(...)"
+        )
     return as_expression(value)
 
 
-def parse_query(text: str, names: Mapping[str, Expression]) -> Prevision:
-    value = _Parser(text, names).whole()
+def parse_query(text: str, names: Mapping[str, Expression], allowance: Allowance | None = None) -> Prevision:
+    value = _Parser(text, names, allowance).whole()
     if not isinstance(value, Prevision):
-        raise InputError(f"{text!r} is not a question; write P(event) or E(expression)")
+        raise InputError(f"{_quoted(text)} is not a question; write P(event) or E(expression)")
     value._text = " ".join(text.split())
     return value
 
 
-def parse_statements(text: str, names: Mapping[str, Expression]) -> list[Statement]:
+def parse_statements(text: str, names: Mapping[str, Expression], allowance: Allowance | None = None) -> list[Statement]:
     """The statements of one line. The two sides of ``a <= E(X) <= b`` make one."""
-    value = _Parser(text, names).whole()
+    value = _Parser(text, names, allowance).whole()
     if not isinstance(value, list):
-        raise InputError(f"{text!r} is not a statement; bound an expectation or a probability, as in 'E(X) <= 8'")
+        raise InputError(
+            f"{_quoted(text)} is not a statement; bound an expectation or a probability, as in 'E(X) <= 8'"
+        )
     text = " ".join(text.split())
     if (
         len(value) == 2
         and value[0].gamble._node is value[1].gamble._node
-        and repr(value[0].given) == repr(value[1].given)
+        and len({None if side.given is None else side.given._node for side in value}) == 1
     ):
         for above, below in (value, value[::-1]):
             if above.upper == math.inf and below.lower == -math.inf:

@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-import functools
 import graphlib
-import operator
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from natext.errors import InputError, suggestion
+from natext.expressions.extent import Allowance
 from natext.expressions.gambles import Event, EventVariable, Expression, Variable, as_expression
 from natext.expressions.numbers import exact
 from natext.expressions.parse import is_name, names_in, parse_expression, parse_query, parse_statements
-from natext.expressions.previsions import P, Prevision, Statement
+from natext.expressions.previsions import Prevision, Statement
 from natext.files.reading import KeyedError, brief, under
 from natext.files.values import folded, pair, require_known, typed
 from natext.files.variables import read_variable
 from natext.model import DEPENDENCE, Model, one_of
-
-if TYPE_CHECKING:
-    from natext.structures.systems import System
+from natext.structures.systems import System
 
 FORMAT = 1
 MAX_VARIABLES = 1000
 MAX_DEFINITIONS = 2000
 MAX_STATEMENTS = 10_000
-MAX_JUDGEMENTS = 200
 
 KEYS = ("format", "title", "query", "dependence", "target", "evidence", "variables", "define", "system", "encoding")
 
@@ -43,15 +39,16 @@ def model_from(document: Mapping[str, Any]) -> Model:
     """
     top = checked_top(dict(document) if isinstance(document, Mapping) else document)
     names: Names = {}
+    allowance = Allowance()
     evidence: list[Any] = []
     for name, entry in section(top, "variables", MAX_VARIABLES).items():
         with under("variables", name):
             names[name], found = read_variable(name, entry)
             evidence += found
     variables = [value for value in names.values() if isinstance(value, Variable | EventVariable)]
-    _define(section(top, "define", MAX_DEFINITIONS), names)
+    _define(section(top, "define", MAX_DEFINITIONS), names, allowance)
     with under("evidence"):
-        evidence += _statements(top.get("evidence", []), names)
+        evidence += _statements(top.get("evidence", []), names, allowance)
     with under("system"):
         system = _system(top["system"], names) if "system" in top else None
     with under("query"):
@@ -121,7 +118,7 @@ def _word(value: Any) -> str:
     return "-".join(typed(value, str)[:100].lower().replace("_", " ").split())
 
 
-def _define(definitions: dict[str, Any], names: Names) -> None:
+def _define(definitions: dict[str, Any], names: Names, allowance: Allowance) -> None:
     uses: dict[str, list[str]] = {}
     for name, text in definitions.items():
         with under("define", name):
@@ -129,6 +126,7 @@ def _define(definitions: dict[str, Any], names: Names) -> None:
                 raise InputError(f"{name} is also under [variables]")
             if isinstance(text, bool) or not isinstance(text, int | float):
                 uses[name] = names_in(typed(text, str), definitions)
+                allowance.spend(len(text) // 10)
             else:
                 names[name] = as_expression(exact(text, "a constant"))
     try:
@@ -142,35 +140,33 @@ def _define(definitions: dict[str, Any], names: Names) -> None:
     for name in order:
         if name in uses:
             with under("define", name):
-                names[name] = parse_expression(definitions[name], names)
+                names[name] = parse_expression(definitions[name], names, allowance)
 
 
-def _statements(lines: Any, names: Names) -> list[Statement]:
+def _statements(lines: Any, names: Names, allowance: Allowance) -> list[Statement]:
     lines = [lines] if isinstance(lines, str) else typed(lines, list)
     if len(lines) > MAX_STATEMENTS:
         raise InputError(f"there are {len(lines)} statements, and the limit is {MAX_STATEMENTS}")
     statements: list[Statement] = []
     for index, line in enumerate(lines):
         with under(index):
-            statements += _judgement(line, names) if isinstance(line, dict) else _stated(line, names)
+            statements += (_judgement if isinstance(line, dict) else _stated)(line, names, allowance)
             if len(statements) > MAX_STATEMENTS:
                 raise InputError(f"this passes the limit of {MAX_STATEMENTS} statements")
-    if (count := sum(statement.belief not in (None, (1, 1)) for statement in statements)) > MAX_JUDGEMENTS:
-        raise InputError(f"there are {count} judgements with a belief, and the limit is {MAX_JUDGEMENTS}")
     return statements
 
 
-def _stated(text: Any, names: Names) -> list[Statement]:
-    return parse_statements(typed(text, str), names)
+def _stated(text: Any, names: Names, allowance: Allowance) -> list[Statement]:
+    return parse_statements(typed(text, str), names, allowance)
 
 
-def _judgement(table: dict[str, Any], names: Names) -> list[Statement]:
+def _judgement(table: Any, names: Names, allowance: Allowance) -> list[Statement]:
     entry = folded(table, keys := ("statement", "belief"))
     require_known(entry, keys)
     if "statement" not in entry:
         raise InputError("the key statement is missing")
     with under("statement"):
-        statements = _stated(entry["statement"], names)
+        statements = _stated(entry["statement"], names, allowance)
     if "belief" not in entry:
         return statements
     with under("belief"):
@@ -181,8 +177,6 @@ def _judgement(table: dict[str, Any], names: Names) -> list[Statement]:
 
 
 def _system(table: Any, names: Names) -> System:
-    from natext.structures.systems import System
-
     entry = folded(table, keys := ("modes", "dependence"))
     require_known(entry, keys)
     if not entry.get("modes"):
@@ -199,10 +193,10 @@ def _system(table: Any, names: Names) -> System:
             if name in modes:
                 raise InputError(f"{name} is listed twice")
             modes[name] = event
+    with under("modes"):
+        System(modes)
     with under("dependence"):
-        dependence = _word(entry.get("dependence", "unknown"))
-    with under("dependence" if dependence not in ("unknown", "independent", "comonotone", "positive") else "modes"):
-        return System(modes, dependence)
+        return System(modes, _word(entry.get("dependence", "unknown")))
 
 
 def _query(top: Mapping[str, Any], names: Names, system: System | None) -> Prevision | None:
@@ -210,6 +204,4 @@ def _query(top: Mapping[str, Any], names: Names, system: System | None) -> Previ
         return parse_query(typed(top["query"], str), names)
     if system is None:
         return None
-    series = P(functools.reduce(operator.or_, system.modes.values()))
-    series._text = f"P({' or '.join(system.modes)})"
-    return series
+    return parse_query(f"P({' or '.join(system.modes)})", names)

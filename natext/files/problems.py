@@ -12,8 +12,9 @@ from typing import Any
 from natext.errors import InputError
 from natext.expressions.gambles import Variable
 from natext.files.documents import MAX_VARIABLES, checked_top, model_from, section
+from natext.files.layout import MAX_ROWS, Layout
 from natext.files.reading import KeyedError, at, decode, read_bytes, under
-from natext.files.tables import MAX_ROWS, Layout, read_table
+from natext.files.tables import read_table
 from natext.files.toml_text import line_of, parse_toml
 from natext.files.values import typed
 from natext.files.variables import MAX_ALSO, TABLE_KEYS, entry_of, ranged

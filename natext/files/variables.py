@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
 from natext.errors import InputError, suggestion
@@ -102,10 +102,13 @@ def _evidence(variable: Variable, entry: dict[str, Any], known: tuple[str, ...])
         yield _random_set(variable, entry)
     elif "samples" in entry or "intervals" in entry:
         yield _observations(variable, entry)
-    for key, kind in (("mode", Unimodal), ("symmetric", Symmetric), ("fuzzy", FuzzySet)):
+    if "fuzzy" in entry:
+        with under("fuzzy"):
+            yield FuzzySet(variable, numbers(entry["fuzzy"]))
+    for key, kind in (("mode", Unimodal), ("symmetric", Symmetric)):
         if key in entry:
             with under(key):
-                yield kind(variable, numbers(entry[key]) if key == "fuzzy" else entry[key])
+                yield kind(variable, entry[key])
     if "density" in entry:
         with under("density_on"):
             on = pair(entry["density_on"]) if "density_on" in entry else None
@@ -114,7 +117,7 @@ def _evidence(variable: Variable, entry: dict[str, Any], known: tuple[str, ...])
 
 
 @contextlib.contextmanager
-def _blaming(keys: dict[str, Any], otherwise: str | None = None) -> Iterator[None]:
+def _blaming(keys: Container[str], otherwise: str | None = None) -> Iterator[None]:
     """Put an error under the key that its message begins with, or quotes."""
     try:
         yield
