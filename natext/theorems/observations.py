@@ -64,7 +64,11 @@ def _intervals(rule: Rule) -> Callable[..., Extremes]:
 def _widened(samples: ArrayLike, error: Array, role: str) -> Array:
     values = np.atleast_1d(_inputs.numbers(samples, f"{role}_samples"))
     values, error = align(values, error[..., None])
-    return np.stack([values - error, values + error], axis=-1)
+    ends = np.stack([values - error, values + error], axis=-1)
+    # Short decimals add as on paper, so that 0.4 - 0.1 still touches 0.3.
+    scale = 10.0 ** np.clip(13 - np.ceil(np.log10(np.abs(values) + error + 1e-300)), 0, 22)
+    is_short = (np.rint(values * scale) / scale == values) & (np.rint(error * scale) / scale == error) & (scale > 1)
+    return np.where(is_short[..., None], np.rint(ends * scale[..., None]) / scale[..., None], ends)
 
 
 def _samples(rule: Rule) -> Callable[..., Extremes]:

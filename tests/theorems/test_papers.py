@@ -73,3 +73,9 @@ def test_a_tie_between_observations_is_no_failure():
 def test_cdf_bounds_from_censored_observations():
     cdf = theorems.intervals_against_limit.complement([[0, 2], [1, 3], [3, np.inf]], [-1, 0, 2, 3], **POSITIVE)
     np.testing.assert_allclose(cdf, [[0, 0, 1 / 4, 2 / 4], [0, 2 / 4, 3 / 4, 1]])
+
+
+def test_a_tie_on_paper_survives_the_error():
+    # X in [0.3, 0.5] can equal Y = 0.3, and X in [0.1, 0.3] never passes it.
+    assert theorems.samples_independent([0.4], [0.3], error=[0.1, 0], s=0) == (0, 1)
+    assert theorems.samples_any_dependence([0.2], [0.3], error=[0.1, 0], s=0) == (0, 0)
