@@ -152,7 +152,11 @@ class RandomRelation:
                 "or image, or give the Model its outer_consonant()"
             )
         events = [box_event(self.variables, box) for box in self.boxes]
-        statements = []
+        # These follow from the rest, but let the engine narrow the ranges.
+        hull = zip(self.variables, self.boxes[..., 0].min(axis=0), self.boxes[..., 1].max(axis=0), strict=True)
+        statements = [
+            P(side) == 1 for v, lo, hi in hull for side, end in ((v >= lo, lo), (v <= hi, hi)) if math.isfinite(end)
+        ]
         for rows in unions:
             within = inside(self.boxes[rows], self.boxes[rows])
             is_needless = (within & (~within.T | np.tri(len(rows), k=-1, dtype=bool))).any(axis=1)

@@ -12,6 +12,7 @@ import numpy as np
 from natext.expressions import intervals as iv
 from natext.expressions.black_box import Function
 from natext.expressions.intervals import Array, Interval
+from natext.expressions.numbers import round_down, round_up
 
 # Values are sums of products of non-negative numbers, so each has a relative error of a few ulps for each axis.
 _ROUNDING = 2.0**-46
@@ -35,6 +36,7 @@ class Surface(Function):
         self._blur = [
             0.0 if all(float(k) == k for k in axis) else 2.0**-50 * float(max(map(abs, axis))) for axis in knots
         ]
+        self._flat_beyond = [Interval(round_down(axis[0]), round_up(axis[-1])) for axis in knots]
         self._ways = tuple(ways)
         corners = np.lib.stride_tricks.sliding_window_view(
             np.array([top, bottom], dtype=float), (2,) * len(knots), range(1, len(knots) + 1)
@@ -88,9 +90,10 @@ class Surface(Function):
         sides, shape = self._widened(arguments)
         least, most = self._over_cells(sides, with_slopes=True)
         found = []
-        for side, knots, way, lo, hi in zip(sides, self._knots, self._ways, least[1:], most[1:], strict=True):
-            is_partly_flat = (side.lo < knots[0]) | (side.hi > knots[-1])
-            is_flat = (side.hi < knots[0]) | (side.lo > knots[-1])
+        for axis, (way, lo, hi) in enumerate(zip(self._ways, least[1:], most[1:], strict=True)):
+            knots, (low, high) = self._knots[axis], map(np.ravel, arguments[axis].spread(shape))
+            is_partly_flat = (sides[axis].lo < knots[0]) | (sides[axis].hi > knots[-1])
+            is_flat = (high <= self._flat_beyond[axis].lo) | (low >= self._flat_beyond[axis].hi)
             lo, hi = np.where(is_partly_flat, np.minimum(lo, 0), lo), np.where(is_partly_flat, np.maximum(hi, 0), hi)
             limits = (0.0 if way > 0 else -math.inf, 0.0 if way < 0 else math.inf)
             found.append(Interval(*(np.where(is_flat, 0.0, np.clip(end, *limits)).reshape(shape) for end in (lo, hi))))
