@@ -152,7 +152,8 @@ class Model:
         for statement in self.statements:
             if self.dependence == "irrelevant" and len(statement._variables) > 1:
                 raise InputError(
-                    f"{statement} involves several variables, so the iterated bound of 'irrelevant' is undefined; use 'independent' or 'unknown'"
+                    f"{statement} involves several variables, so the iterated bound of 'irrelevant' is undefined; "
+                    "use 'independent' or 'unknown'"
                 )
         problem.require_defined()
         return problem, variables

@@ -224,13 +224,12 @@ class Result:
             notes=tuple(dict.fromkeys(notes)),
             lp_solves=effort.lp_solves,
             iterations=effort.iterations,
-            **effort.sections,
-            **fields,
+            **(fields | effort.sections),
         )
 
     @property
     def verdict(self) -> Literal["met", "not met", "undecided"] | None:
-        """Whether the probability is within the target for every distribution that fits, for none, or neither is shown."""
+        """Whether the target is met by every distribution that fits the evidence, by none, or neither is shown."""
         if self.target is None:
             return None
         return "met" if self.upper <= self.target else "not met" if self.lower > self.target else "undecided"

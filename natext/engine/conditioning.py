@@ -94,13 +94,17 @@ def _support(row: Row, name: str, lo: Extended, hi: Extended) -> Range:
             ends = [start for start, _ in stretches[1:]] + [len(cells)]
             allowed = [(start, end) for (start, value), end in zip(stretches, ends, strict=True) if value == 0]
             return cells[allowed[0][0]].lo, cells[allowed[-1][1] - 1].hi
-    elif _of_degree([row], 1):
-        slope = row.poly.coefficient(name)
-        mean = -row.poly.constant / slope
-        if (mean == hi and (slope > 0 or row.equality)) or (mean == lo and (slope < 0 or row.equality)):
-            return mean, mean
-    elif _of_degree([row], 2) and (parabola := _parabola(row, name)) and parabola[1] == 0 and lo <= parabola[0] <= hi:
-        return parabola[0], parabola[0]
+    elif row.poly.is_plain:
+        # Is it zero at an end, and of one sign from there inward?
+        for end, inward in ((lo, 1), (hi, -1)):
+            if isinstance(end, Fraction) and not row.poly.value({atom: end for atom in row.poly.atoms}):
+                moved = shift(row.poly, {name: end})
+                signs = {value * inward ** monomial[0][1] > 0 for monomial, value in moved.terms.items()}
+                if signs == {False} or (row.equality and signs == {True}):
+                    return end, end
+        parabola = _parabola(row, name) if row.poly.degree == 2 else None
+        if parabola and parabola[1] == 0 and lo <= parabola[0] <= hi:
+            return parabola[0], parabola[0]
     return lo, hi
 
 

@@ -45,7 +45,7 @@ class Branching:
             return Bracket(math.inf, proof=error.proof)
 
     def _guesses(self, box: Array, relaxed: Bracket) -> list[Array]:
-        """Parameters to try: those of the relaxed witness if a family can tell them, and else the middle and corners."""
+        """Parameters to try: the relaxed witness's if a family can tell them, and else the middle and corners."""
         located = []
         for family, part in zip(self.problem.families, np.split(box, self.edges), strict=True):
             found = family.locate(relaxed.witness)

@@ -50,7 +50,7 @@ def _line(problem: Problem, axis: Axis, points: int) -> Array:
             points,
         )
         return np.unique([*even, *filter(math.isfinite, own)])
-    return np.unique(np.linspace(*ends, points))
+    return np.unique(np.linspace(next(ends), next(ends), points))
 
 
 def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgram, list[str], float]:
@@ -96,7 +96,7 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
         gamble = np.broadcast_to(evaluate(to_node(row.poly, {}), grid), count)
         given: list[int] = []
         if len(row.poly.coordinates) == 1 and problem.dependence != "unknown":
-            index = names.index(*row.poly.coordinates)
+            index = names.index(min(row.poly.coordinates))
             given = [i for i in range(len(names)) if i > index or (i < index and problem.dependence != "irrelevant")]
             own.append((index, row, gamble))
         add(gamble, given, row.equality, row.reason)
@@ -105,7 +105,7 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
             add(a * b, [], False, f"({first.reason}) times ({second.reason})")
 
     costs = sign * np.broadcast_to(evaluate(problem.query, grid), count)
-    index, value = np.stack(groups, axis=1), np.stack(values, axis=1)
+    rows, value = np.stack(groups, axis=1), np.stack(values, axis=1)
     if not (np.isfinite(value).all() and np.isfinite(costs).all()):
         raise InputError("a gamble overflows on the grid")
     largest = float(np.abs(costs).max())
@@ -116,7 +116,7 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
         np.zeros(count),
         np.full(count, math.inf),
         start,
-        index[value != 0].astype(np.int32),
+        rows[value != 0].astype(np.int32),
         value[value != 0],
     )
     lower = np.eye(1, len(equalities))[0]
@@ -124,7 +124,11 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
 
 
 class Grid:
-    def __init__(self, problem: Problem, run: Run, points: int) -> None:
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        return True
+
+    def __init__(self, problem: Problem, run: Run, points: int = DEFAULT_POINTS) -> None:
         self.problem, self.run, self.points = problem, run, points
         self.name = f"grid of {points} points"
         run.effort.is_estimate = True
@@ -135,9 +139,7 @@ class Grid:
         if solution.status is Status.TIME_LIMIT:
             raise OutOfTime
         if solution.status is Status.INFEASIBLE:
-            raise SolverError(
-                "no distribution on this grid fits the evidence, which proves nothing; try more points or another method"
-            )
+            raise SolverError("no distribution on this grid fits the evidence, which proves nothing; try more points")
         if solution.status is not Status.OPTIMAL:
             raise SolverError(
                 f"the {self.run.backend.name} backend failed on the grid: {solution.message or solution.status.value}"

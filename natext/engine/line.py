@@ -61,13 +61,18 @@ def cells_between(lo: Extended, hi: Extended, cuts: Iterable[Fraction]) -> list[
     return [cell for cell in cells if not (cell.is_point and math.isinf(cell.lo))]
 
 
+def first_from(cells: list[Cell], level: Extended) -> int:
+    """The first cell that starts at the level or after it."""
+    return bisect.bisect_left(cells, level, key=lambda cell: cell.lo)
+
+
 def runs(poly: Poly, cells: list[Cell]) -> list[tuple[int, Fraction]]:
     """A one-variable staircase as (first cell, value) for each stretch on which it is constant."""
     atoms = all_atoms([poly])
     starts = {0}
     for atom in atoms:
         if found := threshold(atom):
-            index = bisect.bisect_left(cells, found[1], key=lambda cell: cell.lo)
+            index = first_from(cells, found[1])
             starts |= {index, index + 1}
     result: list[tuple[int, Fraction]] = []
     for start in sorted(index for index in starts if index < len(cells)):

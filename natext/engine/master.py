@@ -92,7 +92,7 @@ class Pool:
         chosen = np.concatenate([far, near])
         rows = self.rows[chosen] / self.sizes[chosen, None]
         matrix = np.hstack([rows, -rows[:, self.is_equality], np.eye(len(chosen), len(far))])
-        signed = count + np.count_nonzero(self.is_equality)
+        signed = count + int(np.count_nonzero(self.is_equality))
         costs, upper = np.repeat([[1e-3, -1.0], [100.0, 0.01]], [signed, len(far)], axis=1)
         program = LinearProgram(
             np.full(len(chosen), -math.inf), 1 / self.sizes[chosen], Columns.from_dense(costs, matrix, 0, upper)

@@ -26,7 +26,8 @@ def _operands(node: Node) -> tuple[str, list[Node]]:
     if node.op == "/" and not node.args[1].variables:
         return "*", [node.args[0], Node("/", (Node("constant", (), Fraction(1)), node.args[1]))]
     op = "*" if node.op == "*" else "+"
-    found, waiting = [], [(node, 1)]
+    found: list[Node] = []
+    waiting = [(node, 1)]
     while waiting:
         part, sign = waiting.pop()
         if part.op in (("*",) if op == "*" else ("+", "-", "neg")) and len(found) + len(waiting) < 10_000:

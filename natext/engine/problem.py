@@ -40,7 +40,7 @@ class Modes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``ranges`` lists the variables in order. With ``lenient``, statements with Rounded numbers get a few ulps of room."""
+    """``ranges`` lists the variables in order. With ``lenient``, Rounded numbers get a few ulps of room."""
 
     query: Node
     ranges: Mapping[str, Range]
@@ -169,10 +169,11 @@ class Problem:
 
     def vacuous(self, sign: int) -> Bracket:
         """What the ranges alone say about the infimum of ``sign`` times the query."""
-        try:
-            lo, hi = enclose(self.query, self.box)
-        except BudgetSpent:
-            lo, hi = (0.0, 1.0) if self.query.is_event else (-math.inf, math.inf)
+        lo, hi = (0.0, 1.0) if self.query.is_event else (-math.inf, math.inf)
+        # A function that is only sampled would give a guess here, and a guess that is too narrow would stay.
+        if all(getattr(function, "is_certified", True) for function in self.functions):
+            with contextlib.suppress(BudgetSpent):
+                lo, hi = enclose(self.query, self.box)
         bound = float(lo if sign > 0 else -hi)
         return Bracket(
             bound, proof=Proof(bound, "the gamble lies beyond the bound on the whole of the ranges", is_pointwise=True)

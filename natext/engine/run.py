@@ -31,6 +31,8 @@ class Effort:
     is_estimate: bool = False
     is_statistical: bool = False
     samples: int = 0
+    streams: list[Any] = field(default_factory=list)  # the sampled subproblems, which share the risk
+    stopped: str = ""  # why a method gave up early
     notes: list[str] = field(default_factory=list)
     sections: dict[str, Section] = field(default_factory=dict)  # "second_order" and "system"
 

@@ -12,7 +12,7 @@ from natext.engine.master import OutOfTime
 from natext.engine.methods import choose
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
-from natext.engine.run import Run, Tolerance
+from natext.engine.run import ABSOLUTE_TOLERANCE, Gap, Run, Tolerance
 from natext.errors import SolverError
 from natext.expressions.black_box import BudgetSpent
 
@@ -51,43 +51,60 @@ def safe_bounds(problem: Problem) -> tuple[float, float]:
 
 
 def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Outcome], None] | None) -> Outcome:
-    vacuous = {sign: problem.vacuous(sign) for sign in (1, -1)}
-    outcome = Outcome(dict(vacuous), lenient=problem.lenient)
-    # In small units the absolute tolerance would accept anything, so the search scales it down.
+    outcome = Outcome({sign: problem.vacuous(sign) for sign in (1, -1)}, lenient=problem.lenient)
     try:
-        aim = replace(
-            tolerance, atol=tolerance.atol * (1.0 if tolerance.is_probability else min(problem.typical_size, 1.0))
-        ).scaled(0.5)
-        method = run.choose(problem)
-        outcome.method = method.name
-        searches = {sign: method.minimise(sign, aim) for sign in (1, -1)}
-        spent = dict.fromkeys(searches, 0.0)
-        while searches:
-            sign, started = min(searches, key=spent.__getitem__), time.monotonic()
-            try:
-                bracket = next(searches[sign], None)
-            except SolverError as error:
-                if all(b.inner is None and b.outer <= vacuous[s].outer for s, b in outcome.brackets.items()):
-                    raise
-                bracket, outcome.stopped = None, str(error)
-            spent[sign] += time.monotonic() - started
-            if bracket is not None:
-                outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
-                if not run.effort.is_estimate:
-                    _require_overlap(outcome.brackets)
-            if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -2:
-                del searches[sign]
-            if watch:
-                watch(outcome)
+        _search(outcome, problem, run, _aim(problem, run, tolerance), watch)
     except OutOfTime:
         pass
     except BudgetSpent as error:
         outcome.stopped = str(error)
     except KeyboardInterrupt:
         outcome.stopped = "the search was interrupted"
-    if run.expired and not outcome.stopped:
-        outcome.stopped = "the time limit was reached"
+    outcome.stopped = outcome.stopped or run.effort.stopped or "the time limit was reached" * run.expired
     return outcome
+
+
+def _aim(problem: Problem, run: Run, tolerance: Tolerance) -> Gap:
+    # In small units the absolute tolerance would accept anything, so the search scales it down.
+    size = 1.0 if tolerance.is_probability else min(problem.typical_size, 1.0)
+    certified = replace(tolerance, atol=tolerance.atol * size).scaled(0.5)
+    # Aiming at half the width would take four times the samples.
+    statistical = replace(certified, rtol=0.97 * run.sampling.rtol)
+    # A small probability that is clearly not zero deserves its digits too.
+    fine = replace(certified, atol=certified.atol / 50)
+
+    def aim(value: float) -> float:
+        is_small = tolerance.is_probability and ABSOLUTE_TOLERANCE < abs(value) < 1e-6
+        return (statistical if run.effort.is_statistical else fine if is_small else certified)(value)
+
+    return aim
+
+
+def _search(outcome: Outcome, problem: Problem, run: Run, aim: Gap, watch: Callable[[Outcome], None] | None) -> None:
+    """Advance the two searches in turn, so that both have something to show whenever the work stops."""
+    vacuous, method = dict(outcome.brackets), run.choose(problem)
+    outcome.method = method.name
+    searches = {sign: method.minimise(sign, aim) for sign in (1, -1)}
+    spent = dict.fromkeys(searches, 0.0)
+    while searches:
+        sign, started = min(searches, key=spent.__getitem__), time.monotonic()
+        try:
+            bracket = next(searches[sign], None)
+        except SolverError as error:
+            has_nothing = all(b.inner is None and b.outer <= vacuous[s].outer for s, b in outcome.brackets.items())
+            if has_nothing and len(searches) == 1:
+                raise
+            bracket, outcome.stopped = None, str(error)
+        # Sampled subproblems are seeded in the order in which they arise, so that order must not depend on the clock.
+        spent[sign] += 1.0 if run.effort.is_statistical else time.monotonic() - started
+        if bracket is not None:
+            outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
+            if not (run.effort.is_estimate or run.effort.is_statistical):
+                _require_overlap(outcome.brackets)
+        if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -2:
+            del searches[sign]
+        if watch:
+            watch(outcome)
 
 
 def _require_overlap(brackets: dict[int, Bracket]) -> None:

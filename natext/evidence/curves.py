@@ -135,6 +135,13 @@ class Scaled:
             if self.scale
             else np.full(index.shape, self.loc)
         )
+        return self._enclosed(y)
+
+    def at_score(self, score: Array) -> Interval | None:
+        """The quantiles at standard normal scores, if they can be had directly."""
+        return self._enclosed(self.loc + self.scale * score) if isinstance(self.base, _Normal) else None
+
+    def _enclosed(self, y: Array) -> Interval:
         blur = self._blur(y)
         ends = iv.exp(Interval(y - blur, y + blur)) if self.is_log else (y - blur, y + blur)
         return Interval(np.clip(ends[0], *self.support), np.clip(ends[1], *self.support))

@@ -74,4 +74,5 @@ def discrete_law(members: Sequence[Any], variable: Variable, reason: str) -> Fin
         lo = np.min([low[::way][place] for (low, _, _), place in zip(sets, places, strict=True)], axis=0)
         hi = np.max([high[::way][place] for (_, high, _), place in zip(sets, places, strict=True)], axis=0)
         halves.append((lo, hi, np.diff(edges)))
-    return finite_law(variable, *map(np.concatenate, zip(*halves, strict=True)), reason)  # type: ignore[call-arg]
+    lo, hi, weights = map(np.concatenate, zip(*halves, strict=True))
+    return finite_law(variable, lo, hi, weights, reason)

@@ -210,7 +210,7 @@ class PBox(Focal):
             if (crossed := first - last > 1e-9 * np.abs(first)).any():
                 raise InputError(f"the lower CDF is above the upper CDF near {first[crossed][0]:.6g}")
             for curve, ends in ((left, first), (right, last)):
-                grid = np.linspace(*ends[np.isfinite(ends)][[0, -1]], 500)
+                grid = np.linspace(ends[np.isfinite(ends)][0], ends[np.isfinite(ends)][-1], 500)
                 if (falls := np.diff(curve.cdf(grid)) < -1e-12).any():
                     raise InputError(f"{curve.name} falls near {grid[falls.argmax()]:.6g}")
         self._law = ContinuousLaw(variable.name, left, right, reason=repr(self))

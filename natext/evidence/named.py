@@ -25,11 +25,11 @@ Box = Sequence[tuple[float, float]]
 _POSITIVE = (0.0, math.inf)
 
 # SciPy's families in whose every shape parameter each quantile is monotone, so that corners give the envelope.
-_MONOTONE = frozenset(
-    "bernoulli beta betaprime binom chi chi2 erlang fisk gamma genextreme genlogistic genpareto "
-    "geom gompertz invgamma invweibull loggamma lognorm lomax nbinom ncx2 pareto poisson powerlaw randint rice skewnorm "
-    "t triang weibull_max weibull_min".split()
-)
+_MONOTONE = {
+    "bernoulli", "beta", "betaprime", "binom", "chi", "chi2", "erlang", "fisk", "gamma", "genextreme", "genlogistic",
+    "genpareto", "geom", "gompertz", "invgamma", "invweibull", "loggamma", "lognorm", "lomax", "nbinom", "ncx2",
+    "pareto", "poisson", "powerlaw", "randint", "rice", "skewnorm", "t", "triang", "weibull_max", "weibull_min",
+}  # fmt: skip
 _SAMPLES = 150
 _GUMBEL_SCALE = math.sqrt(6) / math.pi
 

@@ -112,5 +112,6 @@ class Observations(Focal):
                 np.append(part, last) for part, last in zip(parts, (variable.low, variable.high, self.s), strict=True)
             )
             parts = lo, hi, weights
-        note = f"{variable.name}: {self.counts.sum():.15g} observations under the imprecise Dirichlet model with s = {self.s:g}"
+        size = f"{self.counts.sum():.15g} observations"
+        note = f"{variable.name}: {size} under the imprecise Dirichlet model with s = {self.s:g}"
         return Piece(variable, "laws", finite_law(variable, *parts, repr(self)), (note,), self.s)

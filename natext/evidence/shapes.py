@@ -24,8 +24,8 @@ from natext.expressions.integrals import mean_from
 from natext.expressions.intervals import Array
 from natext.expressions.nodes import Node
 from natext.expressions.normal_form import to_node, to_poly
-from natext.expressions.numbers import exact, number_text
-from natext.expressions.polynomials import Atom, coordinate, step, substitute
+from natext.expressions.numbers import Extended, exact, number_text
+from natext.expressions.polynomials import Atom, Poly, coordinate, step, substitute
 
 
 class _Shape:
@@ -104,10 +104,8 @@ class Symmetric(_Shape):
         (centre,), x = self.landmarks, coordinate(self.name)
         knots = sorted({centre + abs(knot - centre) for knot in basis.knots})
         bumps = Basis(self.name, knots, basis.ends, basis.sloped).bumps(centre, math.inf, closed=(False, True))
-        for poly, reach in [
-            *((bump.poly, bump.hi) for bump in bumps),
-            (1 - step(x - knots[-1], strict=False), math.inf),
-        ]:
+        pieces: list[tuple[Poly, Extended]] = [(bump.poly, bump.hi) for bump in bumps]
+        for poly, reach in [*pieces, (1 - step(x - knots[-1], strict=False), math.inf)]:
             image = substitute(poly, {Atom("coordinate", (), self.name): 2 * centre - x})
             yield Spanned(Row(poly - image, repr(self), True, kind="shape", scale=1.0), 2 * centre - reach, reach)
 
@@ -194,7 +192,8 @@ class Density(_Shape):
         self.landmarks = tuple(end for end in self._on if isinstance(end, Fraction))
 
     def __repr__(self) -> str:
-        return f"the density of {self.name} is {'in ' * (self.low < self.high)}{interval_text(self._bounds)} on {interval_text(self._on)}"
+        limits = f"{'in ' * (self.low < self.high)}{interval_text(self._bounds)}"
+        return f"the density of {self.name} is {limits} on {interval_text(self._on)}"
 
     def rows(self, basis: Basis) -> Iterator[Spanned]:
         low, high = self._bounds

@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from natext.expressions import intervals as iv
-from natext.expressions.evaluate import integer_exponent, on_boxes
+from natext.expressions.evaluate import enclose, integer_exponent, on_boxes
 from natext.expressions.intervals import Interval
-from natext.expressions.nodes import COMPARISONS, LOGIC, Node, fold
+from natext.expressions.nodes import COMPARISONS, LOGIC, Node, fold, walk
 
 _MOST_BOXES = 1024
 _ONE = Interval(1.0, 1.0)
@@ -23,7 +23,18 @@ Jet = tuple[Interval, dict[str, Interval]]
 def directions(root: Node, box: Mapping[str, Interval]) -> dict[str, int]:
     """1 for each variable with which the expression is proved never to fall, and -1 for never to rise."""
     names = sorted(root.variables)
-    return dict(_directions(root, tuple((name, float(box[name].lo), float(box[name].hi)) for name in names)))
+    found = _directions(root, tuple((name, float(box[name].lo), float(box[name].hi)) for name in names))
+    # A jump across a pole can fall between two boxes, and be seen in neither.
+    poles = [
+        divisor for node in walk(root) for divisor in _divisors(node) if np.prod(np.sign(enclose(divisor, box))) < 0
+    ]
+    return {name: way for name, way in found if not any(name in divisor.variables for divisor in poles)}
+
+
+def _divisors(node: Node) -> list[Node]:
+    if node.op == "**":
+        return [node.args[0]] * ((integer_exponent(node) or 0) < 0)
+    return [node.args[1]] if node.op == "/" else [Node("cos", node.args)] if node.op == "tan" else []
 
 
 @functools.lru_cache(maxsize=256)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from natext.expressions.numbers import number_text
 
@@ -19,7 +19,7 @@ class Node:
     """An operator and its arguments. ``data`` is a constant's value, a variable's name, a count or a callable."""
 
     __slots__ = ("__weakref__", "args", "data", "op", "variables")
-    _known: weakref.WeakValueDictionary[Hashable, Node] = weakref.WeakValueDictionary()
+    _known: ClassVar[weakref.WeakValueDictionary[Any, Node]] = weakref.WeakValueDictionary()
 
     op: str
     args: tuple[Node, ...]

@@ -66,7 +66,7 @@ def nearest(value: Extended) -> float:
 def shown(value: Extended) -> float:
     """The float for an atom of a witness. One that is infinitesimally beside a number stays on its side."""
     rounded = nearest(value)
-    off = value - exact(rounded) if math.isfinite(rounded) else 0
+    off = Fraction(value) - exact(rounded) if math.isfinite(rounded) else Fraction(0)
     if not off or abs(off) > 1e-320:
         return rounded
     return rounded + (1 if off > 0 else -1) * (8 * math.ulp(rounded) if rounded else 1e-100)

@@ -10,7 +10,7 @@ import itertools
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 Monomial = tuple[tuple["Atom", int], ...]
 
@@ -21,7 +21,7 @@ class Atom:
     """``kind`` is "coordinate", "step" (``data`` says whether it is ``< 0`` or ``<= 0``) or a function's name."""
 
     __slots__ = ("__weakref__", "args", "coordinates", "data", "is_step", "is_switch", "kind", "serial")
-    _known: weakref.WeakValueDictionary[Hashable, Atom] = weakref.WeakValueDictionary()
+    _known: ClassVar[weakref.WeakValueDictionary[Hashable, Atom]] = weakref.WeakValueDictionary()
     _serials = itertools.count()
 
     kind: str

@@ -192,7 +192,7 @@ class Statement:
         if not 0 <= ends[0] <= ends[1] <= 1:
             shown = number_text(ends[0]) if high is None else f"[{', '.join(map(number_text, ends))}]"
             raise InputError(
-                f"the belief in {self} must be a probability, or an interval of them with the low end first, not {shown}"
+                f"the belief in {self} must be a probability, or an interval of them from low to high, not {shown}"
             )
         return replace(self, belief=ends)
 

@@ -118,7 +118,8 @@ def first_knots(problem: Problem, name: str, count: int) -> list[Fraction]:
 
 def with_rows(problem: Problem, knots: dict[str, list[Fraction]]) -> tuple[Problem, list[Spanned]]:
     """The problem with rows in place of its laws and shapes, and those of the rows that depend on the knots."""
-    exactly, spanned = [], []
+    exactly: list[Row] = []
+    spanned: list[Spanned] = []
     for law in problem.laws:
         rows = exact_rows(law)
         exactly += rows or []

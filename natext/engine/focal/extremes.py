@@ -56,7 +56,8 @@ class Extremes:
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
         self.candidates = _candidates(problem)
-        self.ways = self._reduced(_monotone(problem, self.candidates))
+        self.monotone = _monotone(problem, self.candidates)
+        self.ways = self._reduced(self.monotone)
         for name in self.ways:
             if isinstance(staircase := self.candidates[name], Staircase):
                 staircase.require_feasible()
@@ -69,9 +70,17 @@ class Extremes:
     def _method(self, sign: int) -> Method:
         problem, ways = self.problem, self.ways
         extremes = [self.candidates[name].extreme(-sign * ways[name]) for name in problem.ranges if name in ways]
+        is_all_monotone = problem.ranges.keys() <= {
+            *self.monotone,
+            *(law.name for law in problem.laws if law.is_precise),
+        }
         return self.run.choose(
             replace(
                 problem,
+                # If no variable can gain by answering another, irrelevance is independence.
+                dependence="independent"
+                if problem.dependence == "irrelevant" and is_all_monotone
+                else problem.dependence,
                 statements=tuple(s for s in problem.statements if not self._is_replaced(s.gamble._node.variables)),
                 laws=(*(law for law in problem.laws if law.name not in ways), *extremes),
             )
@@ -103,12 +112,8 @@ class ExtremesButOne(Extremes):
 
 def _but_one(problem: Problem, monotone: dict[str, int]) -> dict[str, int]:
     imprecise = [name for name in problem.ranges if not any(law.is_precise for law in problem.laws_on(name))]
-    if (
-        problem.dependence == "unknown"
-        and len(problem.ranges) > 1
-        or len(problem.ranges) > 2
-        or len(monotone) < len(imprecise)
-    ):  # noqa: RUF021
+    is_joint_lp = problem.dependence == "unknown" and len(problem.ranges) > 1
+    if is_joint_lp or len(problem.ranges) > 2 or len(monotone) < len(imprecise):
         return monotone
     # The LP is cheapest for the variable that is not continuous.
     kept = min(

@@ -51,7 +51,7 @@ class Slices(NamedTuple):
 
 
 def _ragged(parts: Array) -> tuple[Array, Array, Array]:
-    """For slices cut into these numbers of parts: each edge's slice, its share of the way, and the edges that start a part."""
+    """For slices cut into so many parts: each edge's slice, its share of the way, and which edges start a part."""
     owner = np.repeat(np.arange(len(parts)), parts + 1)
     place = np.arange(len(owner)) - (np.cumsum(parts + 1) - parts - 1)[owner]
     return owner, place / parts[owner], np.flatnonzero(place < parts[owner])

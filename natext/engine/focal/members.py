@@ -47,7 +47,7 @@ class Members:
             if all(law.is_precise or law.name in ways for law in laws):
                 extremes = [law if law.is_precise else law.extreme(-sign * ways[law.name]) for law in laws]
                 for found in slice_sum(problem, extremes, sign, lambda value: gap(value) / 2, self.run):
-                    # Clipping to the cores changes the event, for any member and for the extreme one, only in the tails.
+                    # Clipping to the cores changes the event only in the tails, for the extreme member as for any.
                     outer = math.nextafter(found.outer - 4.001 * tail * len(cores), -math.inf)
                     yield Bracket(
                         outer, found.inner, found.proof and Proof(outer, NEARLY, parts=(found.proof,)), found.witness

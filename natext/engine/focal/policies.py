@@ -141,7 +141,7 @@ class Policies:
     def _solve(
         self, mesh: Mesh, slices: Slices, outer: _Options, inner: _Options, sign: int, gap: Gap, known: list[Array]
     ) -> tuple[Bracket, Array, Array, Array]:
-        """The bracket; and for each slice its share of the gap, its best cell, and by how much it may misfit the rows."""
+        """The bracket; and for each slice its share of the gap, its best cell, and how far it may miss the rows."""
         values, mass = mesh.point_values * ([sign] + [1] * len(self.program.rows)), slices.mass
         # Where a slice's intervals share no point, their left ends are used, and the nearest point stands in for them.
         is_blurred = (inner.first > inner.last).all(axis=0)
@@ -210,7 +210,7 @@ class Policies:
                     rests_on=(self.law.reason,),
                 )
             )
-        # As in any sum over slices, a tail is closed where its probability underflows, if the slice before is negligible.
+        # A tail is closed where its probability underflows, if the slice before it is negligible.
         for last, before in ((0, 1), (-1, -2)) if self.is_own and len(mass) > 1 else ():
             if mass[last] <= 1e-290 and abs(lows[before]) * mass[last] < 1e-40:
                 terms[last] = 0.0

@@ -31,7 +31,8 @@ class Iterated(Relaxed):
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         best, program = self.problem.vacuous(sign), self.program
-        extension, knots, responses = self.unknown, None, {}  # type: ignore[var-annotated]
+        responses: dict[Fraction, tuple[Fraction, Measure]] = {}
+        extension, knots = self.unknown, None
         while True:
             bracket, support, _ = self.relax(
                 extension, sign, gap, best.outer, math.inf if best.inner is None else best.inner
@@ -58,8 +59,8 @@ class Iterated(Relaxed):
         """Answer each value of the outer variable with the best inner distribution, then weigh those values."""
         inner, outer = self.program.axes
         margin = support.marginal(outer.name)
-        spares = self.unknown.pool.points[:, 1].argsort()[:: len(self.unknown.pool) // 4 + 1] if not responses else []
         pool, pricer = self.unknown.pool, self.unknown.pricer
+        spares = pool.points[:, 1].argsort()[: 0 if responses else None : len(pool) // 4 + 1]
         extra = [pricer.realise(pool.points[i], pool.tags[i], cautious=True)[outer.name] for i in spares]
         for at in [*(point[outer.name] for point in margin.points), *extra]:
             if at not in responses and not self.run.expired:

@@ -157,7 +157,8 @@ def separating_knots(
         for at, sums in totals.items()
     }
     places = sorted({*knots, *(end for end in (axis.lo, axis.hi) if isinstance(end, Fraction))})
-    worst, new, taken = max(breach.values(), default=0.0), {}, set()
+    new: dict[Fraction, bool] = {}
+    worst, taken = max(breach.values(), default=0.0), set()
     for at in sorted(breach, key=breach.__getitem__, reverse=True):
         if len(new) == _NEW_KNOTS or breach[at] < max(1e-9, 1e-3 * worst):
             break
@@ -182,7 +183,7 @@ def has_cross_terms(program: Program) -> bool:
 
 def added_rows(program: Program, rows: Sequence[Row], knots: Knots, weighted: Sequence[tuple[Axis, Axis]]) -> list[Row]:
     """For each pair (x, y), the statements about x under the weights on y. Past the limit, knots are left out."""
-    result = []
+    result: list[Row] = []
     joint = [poly for poly in program.polys if len(poly.coordinates) > 1]
     for x, y in weighted:
         stated = own_rows(rows, x.name)

@@ -44,7 +44,7 @@ class Relaxed:
     def relax(
         self, extension: Extension, sign: int, gap: Gap, floor: float, target: float
     ) -> tuple[Bracket, Measure | None, bool]:
-        """Solve a relaxation until it proves the target or clearly cannot. The flag says that its solution is below the target."""
+        """Solve a relaxation until it proves the target or clearly cannot, which the last result then says."""
         cutoff = target - 0.9 * gap(target) if math.isfinite(target) else math.inf
 
         def enough(value: float) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -60,7 +61,7 @@ class _Landscape:
             terms = (
                 math.prod((values[a] ** p for a, p in monomial), start=nearest(c)) for monomial, c in poly.terms.items()
             )
-            return sum(terms, np.zeros_like(mass))
+            return functools.reduce(np.add, terms, np.zeros_like(mass))
 
         for atom in self.atoms:
             if atom not in values:

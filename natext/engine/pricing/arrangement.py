@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from natext.engine.line import Cell, cells_between
+from natext.engine.line import Cell, cells_between, first_from
 from natext.engine.program import Axis
 from natext.expressions.intervals import Array
 from natext.expressions.polynomials import Atom, Poly
@@ -155,7 +155,7 @@ class Arrangement:
         return strips, below, above, sides
 
     def _sides_of(self, cut: Fraction) -> Array:
-        first = bisect.bisect_left(self.strips, cut, key=lambda cell: cell.lo)
+        first = first_from(self.strips, cut)
         sides = np.where(np.arange(len(self.strips)) < first, -1, 1)
         if first < len(self.strips) and self.strips[first].hi == cut:
             sides[first] = 0
@@ -174,7 +174,7 @@ class Arrangement:
                     total[np.logical_and.reduce([cells >= 0, *(values[inner] for inner, _ in monomial)])] += weight
                 values[atom] = total < 0 if atom.data else total <= 0
             else:
-                state = 0
+                state = np.zeros(len(self), dtype=int)
                 for inner in _nested(atom):
                     state = 2 * state + values[inner]
                 values[atom] = self.truths[first + state, cells]

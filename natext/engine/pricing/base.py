@@ -79,5 +79,5 @@ class Table:
 
     @property
     def reach(self) -> float:
-        """How many scales out the farthest atoms lie. Mass that small is nothing, and powers of it still fit a float."""
+        """How many scales out the farthest atoms lie: so far that their mass is nothing, yet powers fit a float."""
         return 2.0 ** min(50, 400 // max(self.degree, 1))

@@ -27,7 +27,7 @@ def monomial_nets(corners: Array, powers: Sequence[tuple[int, int]], degree: int
     It works on floats and on fractions alike.
     """
     _, _, along, across = corners.shape
-    known = {(): np.ones((len(corners), 1, 1), dtype=corners.dtype)}
+    known: dict[tuple[int, ...], Array] = {(): np.ones((len(corners), 1, 1), dtype=corners.dtype)}
 
     def product(factors: tuple[int, ...]) -> Array:
         if factors not in known:

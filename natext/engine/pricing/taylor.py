@@ -172,7 +172,8 @@ class TaylorBounder:
         )
         coupled = np.maximum(first.sum(axis=1, where=~alone), second.sum(axis=1, where=~alone))
         loss = np.maximum(first, second)
-        total = iv.add(value, iv.outward(*[coupled + loss.sum(axis=1, where=alone)] * 2, 1e-13)).lo
+        drop = coupled + loss.sum(axis=1, where=alone)
+        total = iv.add(value, iv.outward(drop, drop, 1e-13)).lo
         bound = np.where(self._is_smooth(self.function, smooth, count) & ~np.isnan(total), total, -math.inf)
 
         spread = np.einsum("nij,ni,nj->ni", np.nan_to_num(hessian.hi - hessian.lo), span, span)
