@@ -6,24 +6,28 @@ any method can answer, and m is found by Dinkelbach's iteration.
 
 from __future__ import annotations
 
-import itertools
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from natext.engine.methods import choose
 from natext.engine.problem import Method, Problem
-from natext.engine.program import Bracket, Factor, Proof
+from natext.engine.program import Bracket, Factor, Infeasible, Proof, Row
 from natext.engine.run import Gap, Run, best_of, is_closed
 from natext.engine.witness_values import exact_expectation, rough_expectation
 from natext.errors import InputError
 from natext.expressions.nodes import Node, constant
+from natext.expressions.normal_form import to_poly
 from natext.expressions.numbers import Extended, nearest, round_down, round_up
+from natext.expressions.previsions import Statement
 
 # With multipliers, (objective - bound) * condition - sum(multiplier * row) >= 0 at every point of the axes.
 POINTWISE = "the gamble less the bound, times the condition, lies beyond the combination of the terms at every point"
 EXCESS = "the parts bound the expectation of the gamble less {}, times the condition, and the condition's probability"
 ODDS = "the parts bound the probabilities of the condition with the event and without it"
+INSIDE = "the part bounds the gamble when the condition is certain, from the statements that are made given it"
 QUOTIENT = "the parts bound the expectation of the gamble times the condition, and the condition's probability"
 
 _MOST_ROUNDS = 60
@@ -55,7 +59,7 @@ class Conditional:
     def __init__(self, problem: Problem, run: Run) -> None:
         assert problem.given is not None
         self.problem, self.given, self.run = replace(problem, given=None), problem.given, run
-        self._asked = itertools.count(1)
+        self._outer = {1: -math.inf, -1: -math.inf}
         self._known: dict[tuple[Node, int], tuple[Bracket, float]] = {}
         laws = problem.focal_laws or ()
         self._is_precise = (
@@ -65,12 +69,8 @@ class Conditional:
         self._mass: dict[int, Bracket] = {}
 
     def _method(self, query: Node, share: float) -> Method:
-        """The risks that the successive questions take, where they sample, add up to that of the answer."""
-        count, sampling = next(self._asked), self.run.sampling
-        risk = (1 - sampling.confidence) * 8 / ((count + 7) * (count + 8))
-        run = self.run.within(max(self.run.remaining * share, 0.2))
-        run = replace(run, sampling=replace(sampling, confidence=1 - risk, rtol=sampling.rtol / 2))
-        return run.choose(replace(self.problem, query=query))
+        """The method for a question with no condition, given a share of the time that is left."""
+        return self.run.within(max(self.run.remaining * share, 0.2)).choose(replace(self.problem, query=query))
 
     def _bound(self, query: Node, sign: int, rtol: float, share: float) -> Bracket:
         known, accuracy = self._known.get((query, sign), (replace(self.problem, query=query).vacuous(sign), math.inf))
@@ -79,20 +79,27 @@ class Conditional:
             self._known[query, sign] = known, rtol
         return known
 
+    def _impossible(self) -> InputError:
+        return InputError(
+            f"the condition {self.given!r} has probability 0 under all the distributions that fit the evidence, "
+            "so nothing can be said given it"
+        )
+
     def _weigh_condition(self) -> None:
         most = self._bound(self.given, -1, 0.01, 0.1)
         if most.outer >= 0:
-            raise InputError(
-                f"the condition {self.given!r} has probability 0 under all the distributions that fit the evidence, "
-                "so nothing can be said given it"
-            )
+            raise self._impossible()
         self._mass = {-1: most, 1: self._bound(self.given, 1, 0.01, 0.1)}
-        if most.inner is None or most.inner >= 0:
+        if not self._is_possible:
             self.run.effort.notes.append(f"no distribution was found under which {self.given!r} can happen")
         elif self._mass[1].outer <= 0:
             self.run.effort.notes.append(
                 f"{self.given!r} may have probability 0; the bounds are over the distributions under which it does not"
             )
+
+    @property
+    def _is_possible(self) -> bool:
+        return bool(self._mass) and (self._mass[-1].inner or 0.0) < 0
 
     @property
     def _masses(self) -> tuple[float, float]:
@@ -108,11 +115,19 @@ class Conditional:
         )
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        for bracket in self._search(sign, gap):
+            self._outer[sign] = bracket.outer
+            # Any bound holds of no distributions at all.
+            if self._outer[1] > -self._outer[-1] and not self.run.effort.is_statistical and not self._is_possible:
+                raise self._impossible()
+            yield bracket
+
+    def _search(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         yield (best := self.problem.vacuous(sign))
         if not self._mass:
             self._weigh_condition()
         likeliest, top = self._mass[-1], -self.problem.vacuous(-sign).outer
-        if likeliest.inner is not None and likeliest.inner < 0:
+        if self._is_possible:
             best = best.merged(Bracket(inner=top, witness=likeliest.witness) if top < math.inf else Bracket())
             yield (best := best.merged(self._attained(likeliest.witness, sign)))
         if self._is_precise or (self.problem.laws and self.problem.query.is_event):
@@ -128,7 +143,27 @@ class Conditional:
                 rtol = min(rtol / 3, 0.45 * gap(best.outer) / size)
             if self._is_precise and self.run.effort.is_statistical:
                 return
+        if not (self._masses[0] or is_closed(best, gap) or self.problem.functions or self.run.effort.is_statistical):
+            yield (best := best.merged(self._inside(sign, gap)))
         yield from self._by_root(sign, gap, best, top)
+
+    def _inside(self, sign: int, gap: Gap) -> Bracket:
+        """A condition that can be as rare as one likes often escapes all evidence but that given it."""
+        kept = [s for s in self.problem.statements if _holds_given(s, self.given)]
+        is_certain = Row(to_poly(self.given) - 1, "the condition", kind="case")
+        query = Node("*", (self.problem.query, self.given))
+        inside = Problem(query, self.problem.ranges, tuple(kept), "unknown", flags=self.problem.flags)
+        inside = replace(inside, implied=(is_certain,), lenient=self.problem.lenient)
+        run = replace(self.run.within(self.run.remaining / 10), chooser=functools.partial(choose, "auto"))
+        try:
+            found = best_of(run.choose(inside).minimise(sign, lambda value: gap(value) / 4))
+        except Infeasible:
+            if self._is_possible:  # the numbers fit only to within their rounding
+                return Bracket()
+            raise self._impossible() from None
+        return (
+            Bracket(found.outer, proof=Proof(found.outer, INSIDE, parts=(found.proof,))) if found.proof else Bracket()
+        )
 
     def _ends(self, query: Node, rtol: float) -> tuple[Bracket, Bracket]:
         """Brackets on the least expectation, and on the negative of the greatest."""
@@ -165,10 +200,11 @@ class Conditional:
             result = Bracket(round_down(outer), proof=self._proof(round_down(outer), excess.proof, argument))
         if excess.inner == -math.inf:
             return replace(result, inner=-math.inf, witness=excess.witness)
-        if excess.inner is not None and (inner := _shifted(-level, -excess.inner, least, most)) is not None:
-            if excess.inner < 0 or least > 0:
-                result = replace(result, inner=round_up(-inner), witness=excess.witness)
-        return result.merged(self._attained(excess.witness, sign)) if excess.inner is not None else result
+        if excess.inner is None:
+            return result
+        if (excess.inner < 0 or least > 0) and (inner := _shifted(-level, -excess.inner, least, most)) is not None:
+            result = replace(result, inner=round_up(-inner), witness=excess.witness)
+        return result.merged(self._attained(excess.witness, sign))
 
     def _proof(self, bound: float, excess: Proof, argument: str) -> Proof:
         """Two pointwise proofs add up to one, since a multiple of the condition's cancels the other's constant."""
@@ -182,7 +218,7 @@ class Conditional:
         return Proof(bound, POINTWISE, excess.multipliers + added, next(p.axes for p in parts if p.multipliers))
 
     def _by_root(self, sign: int, gap: Gap, best: Bracket, top: float) -> Iterator[Bracket]:
-        guess, mass, misses = best.inner, self._masses[1], 0
+        guess, (least, mass), misses, doubt = best.inner, self._masses, 0, 0.0
         for _ in range(_MOST_ROUNDS):
             if is_closed(best, gap) or self.run.expired or misses >= _MOST_MISSES or best.inner == -math.inf:
                 return
@@ -190,38 +226,55 @@ class Conditional:
             if guess is None or not best.outer <= guess <= high:
                 guess = _between(best.outer, high)
             allowed = gap(guess)
-            if self.run.effort.is_statistical:
-                allowed = max(allowed, self.run.sampling.rtol * min(abs(guess), abs(high - best.outer)) / 2)
             # Just above the root a witness settles the sign, and just below it a proof does. Each miss aims wider.
             side = 1 if high > guess + 0.45 * allowed and not misses % 2 else -1
-            step = 0.3 * allowed * 30 ** max(misses - 2, 0)
-            aim = min(max(guess + side * step, (guess + best.outer) / 2 if misses > 2 else best.outer), high)
-            level = _short(aim, step / 2)
-            query = Node("*", (Node("-", (self.problem.query, constant(sign * level))), self.given))
-            search = self._method(query, 0.25).minimise(sign, _relative(0.02, step * mass / 2 * 1e-4**misses + _TINY))
-            excess = _until_settled(search)
-            argument = EXCESS.format(repr(constant(sign * level)))
-            yield (best := best.merged(self._implied(level, excess, sign, argument)))
-            if excess.inner is not None and excess.inner < 0:
+            step = max(0.3 * allowed * 30 ** max(misses - 1, 0), doubt * (misses > 1))
+            level = _short(min(max(guess + side * step, (guess + best.outer) / 2), high), step / 2)
+            # Where the condition can vanish, the least excess below the root is 0, and only an exact proof will do.
+            atol = 0.0 if misses and not least else step * mass / 2 * 1e-3**misses
+            is_steady = least > mass / 4  # then even an unsettled sign bounds the root well
+            excess, accuracy = Bracket(), _relative(0.1, atol + _TINY)
+            for excess, implied in self._excesses(level, sign, accuracy, 1.0 if is_steady else 0.25):  # noqa: B007
+                yield (best := best.merged(implied))
+                if is_closed(best, gap):
+                    return
+            is_solved = is_closed(excess, accuracy)
+            if excess.outer >= 0:
+                if misses > 1:
+                    return
+                guess = best.inner if side < 0 else None
+            elif excess.inner is not None and excess.inner < (0 if is_solved else -step * mass):
                 own = exact_expectation(self.given, excess.witness, self.problem.flags)
                 found = nearest(own) if own else rough_expectation(self.given, excess.witness)
-                mass = min(max(found or mass, self._masses[0]), self._masses[1])
-                guess = min(nearest(level) + excess.inner / mass, best.inner or math.inf) if found else None
-            elif excess.outer >= 0:
-                if misses > 2:
-                    return
-                guess = best.inner if side < 0 and best.outer > guess else guess if side < 0 else None
+                mass = max(min(max(found or mass, least), self._masses[1]), _TINY)
+                newton = nearest(level) + excess.inner / mass
+                guess = min(newton, high if best.inner is None else best.inner) if found or is_steady else None
+            elif is_steady and not is_solved:
+                return
             else:
                 misses += 1
+                doubt = min(-2 * excess.outer / mass, max(abs(guess), 1.0))
+
+    def _excesses(self, level: Fraction, sign: int, gap: Gap, share: float) -> Iterator[tuple[Bracket, Bracket]]:
+        """Brackets on the least excess over a level, each with what it implies, until its sign is proved."""
+        shift, excess = constant(sign * level), Bracket()
+        query = Node("*", (Node("-", (self.problem.query, shift)), self.given))
+        for bracket in self._method(query, share).minimise(sign, gap):
+            is_new = excess.merged(bracket).inner != excess.inner
+            excess = excess.merged(bracket)
+            news = excess if is_new else replace(excess, inner=None)
+            yield excess, self._implied(level, news, sign, EXCESS.format(repr(shift)))
+            if excess.outer >= 0:
+                return
 
 
-def _until_settled(search: Iterator[Bracket]) -> Bracket:
-    """A proof that the excess is not negative settles the matter, with no need for its value."""
-    best = Bracket()
-    for bracket in search:
-        if (best := best.merged(bracket)).outer >= 0:
-            break
-    return best
+def _holds_given(statement: Statement, condition: Node) -> bool:
+    """Whether it gives the sign of a gamble that vanishes outside the condition, as a statement given it does."""
+    node = statement.gamble._node
+    if node.op != "*" or any(end and math.isfinite(end) for end in (statement.lower, statement.upper)):
+        return False
+    own, needed = (set(event.args if event.op == "and" else [event]) for event in (node.args[1], condition))
+    return needed <= own and not (statement.strict_lower or statement.strict_upper)
 
 
 def _between(low: float, high: float) -> float:

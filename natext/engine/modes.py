@@ -105,9 +105,7 @@ class ByModes:
         self._note_overlaps(reach)
         # Evidence that bears on no mode must still be consistent, so one mode takes it along.
         reach[next(iter(reach))] |= problem.ranges.keys() - frozenset().union(*reach.values())
-        risk = (1 - run.sampling.confidence) / len(events)
-        own_run = replace(run, sampling=replace(run.sampling, confidence=1 - risk, rtol=run.sampling.rtol / 2))
-        self.modes = {name: _Mode(problem.restricted(reach[name], event), own_run) for name, event in events.items()}
+        self.modes = {name: _Mode(problem.restricted(reach[name], event), run) for name, event in events.items()}
         self.name = "mode by mode, " + ", ".join(dict.fromkeys(mode.method.name for mode in self.modes.values()))
         self._best = {sign: problem.vacuous(sign) for sign in (1, -1)}
         self._strictness, self._passes = math.inf, 0

@@ -12,6 +12,7 @@ import numpy as np
 
 from natext.engine.program import Factor, Measure
 from natext.expressions.evaluate import evaluate, evaluate_exactly
+from natext.expressions.intervals import Array
 from natext.expressions.nodes import Node
 from natext.expressions.normal_form import to_poly
 
@@ -57,7 +58,8 @@ def _of_independent_events(node: Node, names: list[str], measures: Sequence[Meas
 def rough_expectation(node: Node, witness: Sequence[Factor]) -> float | None:
     """A figure to steer by, which proves nothing. None if the witness has too many atoms."""
     parts = [part for part in (factor.arrays() for factor in witness) if not node.variables.isdisjoint(part[0])]
-    points, mass = {}, np.ones(())
+    points: dict[str, Array] = {}
+    mass = np.ones(())
     if math.prod(len(weights) for _, weights in parts) > _MOST_ATOMS:
         return None
     for depth, (atoms, weights) in enumerate(parts):

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from natext.engine.focal.laws import ContinuousLaw
 from natext.errors import InputError
 from natext.evidence.distributions import Distribution, PBox
 from natext.evidence.protocol import number_or_interval
+from natext.expressions.gambles import Variable
+from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import exact, nearest
 
 
@@ -41,6 +46,7 @@ def shift_mean(distribution: Distribution, relative: float) -> Distribution | PB
     distribution : Distribution
         If ``mean`` is one of its parameters, that becomes an interval and the others stay as they are.
         Otherwise it must be precise and continuous, and it slides along the axis with its shape unchanged.
+        Unless it has a ``loc``, mass that slides out of the variable's range stays at the range's end.
     relative : float
         The shift as a fraction of the mean, such as 0.1 for 10%. The mean is that before any truncation.
 
@@ -66,36 +72,47 @@ def shift_mean(distribution: Distribution, relative: float) -> Distribution | PB
 
 
 def _slid(distribution: Distribution, share: float) -> Distribution | PBox:
-    import numpy as np
-
     from natext.engine.baselines import moments_of
-    from natext.engine.focal.laws import ContinuousLaw
-    from natext.expressions.gambles import Variable
-    from natext.expressions.intervals import Interval
 
     variable, parameters = distribution.variable, dict[str, Any](distribution.parameters)
     law = Distribution(Variable(variable.name), distribution.family, **parameters)._law
     if not (isinstance(law, ContinuousLaw) and law.is_precise and law.left.has_tails):
-        raise InputError(
-            f"{distribution} has no parameter called mean, so to be shifted it must be precise and continuous"
-        )
+        raise InputError(f"{distribution} is not given by its mean, so to be shifted it must be precise and continuous")
     mean, sd = moments_of(law)
     if not math.isfinite(sd):
         raise InputError(f"the tails of {distribution} are too heavy for its mean to be shifted")
     shift = share * abs(mean)
-    if isinstance(distribution.family, str) and "loc" in parameters:
+    if "loc" in parameters:
         parameters["loc"] = parameters["loc"][0] - shift, parameters["loc"][1] + shift
         return Distribution(variable, distribution.family, parametric=distribution.parametric, **parameters)
-    if variable.low > law.hull.lo or variable.high < law.hull.hi:
-        raise InputError(f"the range of {variable.name} truncates {distribution}; give it by its mean to shift it")
+    if distribution.parametric or variable.low > law.hull.lo + 1e-300 or variable.high < law.hull.hi - 1e-300:
+        raise InputError(f"{distribution} is truncated or parametric, so to be shifted it needs a mean or a loc")
+    return PBox(variable, _Slid(law, shift), _Slid(law, -shift))
 
-    def tail(x: Any, upper: bool) -> Any:
-        points = np.asarray(x, dtype=float)
+
+@dataclass(frozen=True)
+class _Slid:
+    """A precise law moved along the axis, with the methods of a scipy.stats distribution."""
+
+    law: ContinuousLaw
+    by: float
+
+    def support(self) -> tuple[float, float]:
+        return float(self.law.hull.lo + self.by), float(self.law.hull.hi + self.by)
+
+    def _tail(self, x: Array, *, upper: bool) -> Array:
+        points = np.ravel(x) - self.by
         with np.errstate(all="ignore"):
-            ends = law.left.tail(Interval(points, points), upper=upper)
-        return ends.lo / 2 + ends.hi / 2
+            return np.mean(self.law.left.tail(Interval(points, points), upper=upper), axis=0).reshape(np.shape(x))
 
-    def member(by: float) -> SimpleNamespace:
-        return SimpleNamespace(cdf=lambda x: tail(x - by, False), sf=lambda x: tail(x - by, True))
+    def cdf(self, x: Array) -> Array:
+        return self._tail(x, upper=False)
 
-    return PBox(variable, member(shift), member(-shift))
+    def sf(self, x: Array) -> Array:
+        return self._tail(x, upper=True)
+
+    def ppf(self, p: Array) -> Array:
+        return self.law.left.quantile(np.where(p > 0.5, -(1 - p), p)).lo + self.by
+
+    def isf(self, p: Array) -> Array:
+        return self.law.left.quantile(np.where(p > 0.5, 1 - p, -p)).lo + self.by

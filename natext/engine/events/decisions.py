@@ -117,9 +117,8 @@ class Decisions:
         terms = self._terms(atom.args[0])
         start = terms.pop(TRUE)
         parts = sorted(terms.items(), key=lambda term: self.level[term[0]])
-        least, most = (
-            list(accumulate((pick(weight, 0) for _, weight in reversed(parts)), initial=0))[::-1] for pick in (min, max)
-        )
+        least = list(accumulate((w * (w < 0) for _, w in reversed(parts)), initial=Fraction(0)))[::-1]
+        most = list(accumulate((w * (w > 0) for _, w in reversed(parts)), initial=Fraction(0)))[::-1]
 
         def settled(total: Fraction, index: int) -> int | None:
             low, high = (total + rest[index] < 0 if atom.data else total + rest[index] <= 0 for rest in (least, most))

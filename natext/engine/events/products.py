@@ -106,7 +106,8 @@ class Corners:
 
     def _pulls(self, box: Box, slopes: Sequence[Array]) -> Array:
         """[event, (down, up)]: how much the nodes that want each end would lose at the other."""
-        reach, pulls = np.ones(1), []
+        reach: Array = np.ones(1)
+        pulls = []
         for layer, ends, slope in zip(self.trellis.layers, box, slopes, strict=True):
             lo, hi = map(nearest, ends)
             wishes = (np.maximum(side * slope, 0) for side in (1, -1))
