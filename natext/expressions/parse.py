@@ -121,6 +121,7 @@ class _Parser:
         shown = (
             "..." * (start > 0) + self.text[start : token.column + 60] + "..." * (token.column + 60 < len(self.text))
         )
+        message = message if len(message) < 400 else f"{message[:150]} ... {message[-150:]}"
         raise InputError(f"{message} (column {token.column} of {shown!r})") from None
 
     @contextmanager

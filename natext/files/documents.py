@@ -126,7 +126,7 @@ def _define(definitions: dict[str, Any], names: Names, allowance: Allowance) -> 
                 raise InputError(f"{name} is also under [variables]")
             if isinstance(text, bool) or not isinstance(text, int | float):
                 uses[name] = names_in(typed(text, str), definitions)
-                allowance.spend(len(text) // 10)
+                allowance.spend(len(str(text)) // 10)
             else:
                 names[name] = as_expression(exact(text, "a constant"))
     try:

@@ -22,6 +22,11 @@ _SPOILT = re.compile(
     r"|[-–—?.*]+|n\.?/?[ad]\.?|-?nan|null|none|missing|#[A-Z/0]+[!?]?",
     re.IGNORECASE,
 )
+_SUMMARY = re.compile(
+    r"(?:grand |sub-?)?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|sd|std\.? ?(?:dev\.?)?"
+    r"|standard deviation|variance|cov|count|summe|gesamt|mittelwert|moyenne|media|suma",
+    re.IGNORECASE,
+)
 _ROLES = {
     "low": "low lo lower min minimum from left start",
     "high": "high hi upper max maximum to right end",
@@ -47,6 +52,15 @@ def is_comment(cell: str) -> bool:
     return bool(re.match(r"\s*#(?:\s|#|$|[^\W\d])", cell)) and not re.fullmatch(r"#[A-Z/0]+[!?]?", cell.strip())
 
 
+def summary_label(cells: Sequence[str]) -> str | None:
+    """The word, such as Total, that marks a row as a figure about the others."""
+    return next((cell for cell in _filled(cells) if _SUMMARY.fullmatch(cell.rstrip(": "))), None)
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or bool(_SPOILT.fullmatch(cell.strip()[:40]))
+
+
 def _filled(cells: Sequence[str]) -> list[str]:
     return [cell.strip() for cell in cells if cell.strip()]
 
@@ -61,7 +75,7 @@ def is_data(cells: Sequence[str]) -> bool:
     if is_comment(cells[0]) or _is_units(cells):
         return False
     filled = [cell for cell in _filled(cells) if len(cell) < 400]
-    return any(map(is_number, filled)) or (bool(filled) and all(_SPOILT.fullmatch(cell[:40]) for cell in filled))
+    return any(map(is_number, filled)) or (bool(filled) and all(map(_is_value, filled)))
 
 
 def _loose(name: str) -> str:
@@ -116,6 +130,11 @@ def find_head(rows: Sequence[Row], layout: Layout) -> Head:
     is_title = width == 1 < data_width and bool(cells[0].strip())
     if is_title or (is_comment(cells[0]) and width != data_width):
         return Head(start)
+    if width == 1 and not is_comment(cells[0]) and re.fullmatch(r"\S+ [-+]?\d*[.,]\d+\s*", _filled(cells)[0][:60]):
+        raise InputError(
+            f"line {line}: {brief(_filled(cells)[0])} is not a number; if it is the header, say so with "
+            f"header = true and skip = {line - 1}"
+        )
     above, doubt = rows[header - 1], None
     if header and above[0] == line - 1 and len(_filled(above[1])) >= width and not is_comment(above[1][0]):
         doubt = (
@@ -167,6 +186,7 @@ def choose_columns(head: Head, data: Sequence[Row], layout: Layout) -> list[int]
         width = max(len(names), *(len(cells) for _, cells in data))
         return [_position(column, names, width) for column in layout.chosen]
     used = sorted({i for cells in [names, *(cells for _, cells in data)] for i, c in enumerate(cells) if c.strip()})
+    used = [index for index in used if not _is_remarks(index, names, data)] or used
     labels = [names[index].strip() if index < len(names) else "" for index in used]
     shown = brief(labels) if names else "counted from 1"
     if len(used) > 3:
@@ -185,6 +205,13 @@ def choose_columns(head: Head, data: Sequence[Row], layout: Layout) -> list[int]
             f"the columns, {shown}, do not look like {', '.join(usual)}; choose with columns = [...]{hint}"
         )
     return used
+
+
+def _is_remarks(column: int, names: Sequence[str], data: Sequence[Row]) -> bool:
+    """Whether a column is named as something else than a bound or a count, and holds only words."""
+    cells = _filled([cells[column] for _, cells in data if column < len(cells)])
+    is_named = column < len(names) and role(names[column]) is None
+    return is_named and bool(cells) and not any(map(_is_value, cells))
 
 
 def _position(column: str | int, names: Sequence[str], width: int) -> int:

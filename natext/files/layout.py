@@ -22,6 +22,7 @@ class Layout:
     columns: str | int | Sequence[str | int] | None = None
     header: bool | None = None
     skip: int | None = None
+    footer: int | None = None
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -34,6 +35,7 @@ class Layout:
             "columns": (are_columns, "one to three column names, or positions counted from 1"),
             "header": (isinstance(self.header, bool), "true or false"),
             "skip": (type(self.skip) is int and self.skip >= 0, "a number of lines"),
+            "footer": (type(self.footer) is int and 0 <= self.footer <= MAX_HEAD, f"up to {MAX_HEAD} rows"),
             "delimiter": (is_delimiter and not str(mark).isalnum(), 'one character, such as "," or ";" or "\\t"'),
             "decimal": (self.decimal in (".", ","), '"." or ","'),
             "encoding": (isinstance(self.encoding, str), 'a name such as "cp1251"'),

@@ -14,6 +14,7 @@ from natext.expressions.intervals import Array
 from natext.files.reading import brief
 
 _TYPED = {"−": "-", "–": "-", "∞": "inf", "\u200b": "", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
+_TYPED |= {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.,+-"}  # the full-width forms
 _PLAIN = b"0123456789.eE+- \t\0infINFtyTY"
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(?:%s[0-9]{3})+"
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from natext.errors import InputError
 from natext.expressions.gambles import Variable
 from natext.files.documents import MAX_VARIABLES, checked_top, model_from, section
 from natext.files.layout import MAX_ROWS, Layout
-from natext.files.reading import KeyedError, at, decode, read_bytes, under
+from natext.files.reading import KeyedError, at, decode, is_unicode, read_bytes, under
 from natext.files.tables import read_table
 from natext.files.toml_text import line_of, parse_toml
 from natext.files.values import typed
@@ -23,6 +24,8 @@ from natext.model import Model
 __all__ = ["load", "model_from", "read_document"]
 
 MAX_BYTES = 4 * 10**6
+
+_GUESSED = 'the file is not UTF-8, so it was read as Windows-1252; a first line such as encoding = "cp1251" settles it'
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -50,12 +53,15 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
         content = read_bytes(path, MAX_BYTES)
         declared = re.match(rb"(?:(?![ \t]*\[)[^\n]*+\n)*?[ \t]*encoding *= *[\"']([\w -]+)[\"']", content[:10_000])
         text = decode(content, declared[1].decode() if declared else None)
-        parsed = parse_toml(text)
+        is_guessed = not declared and not is_unicode(content)
         try:
-            yield _inlined(parsed, Path(path).parent)
-        except KeyedError as error:
-            line = line_of(text, error.keys)
-            raise InputError(f"line {line}: {error}" if line else str(error)) from None
+            yield _inlined(parse_toml(text), Path(path).parent)
+        except InputError as error:
+            line = line_of(text, error.keys) if isinstance(error, KeyedError) else None
+            doubt = f" ({_GUESSED})" * (is_guessed and not str(error).isascii())
+            raise InputError(f"line {line}: " * bool(line) + f"{error}{doubt}") from None
+    if is_guessed:
+        warnings.warn(f"{path}: {_GUESSED}", stacklevel=4)
 
 
 def _inlined(parsed: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -87,6 +87,11 @@ def _marked(content: bytes) -> str | None:
     return None
 
 
+def is_unicode(content: bytes) -> bool:
+    """Whether `decode` needs no guess."""
+    return bool(_marked(content)) or content.decode(errors="ignore").encode() == content
+
+
 def decode(content: bytes, encoding: str | None = None) -> str:
     """Text with Unix line ends. Without a mark or an encoding it is UTF-8, or failing that Windows-1252."""
     chosen = _marked(content) or encoding

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import array
+import collections
 import itertools
 import operator
 import os
@@ -19,12 +20,13 @@ from natext.evidence.observations import Observations
 from natext.expressions.gambles import Variable
 from natext.expressions.intervals import Array
 from natext.files.delimited import text_rows
-from natext.files.headers import choose_columns, find_head, is_comment, is_data
-from natext.files.layout import MAX_HEAD, MAX_ROWS, MAX_TABLE_BYTES, Layout, Rows
-from natext.files.numerals import to_numbers
+from natext.files.headers import choose_columns, find_head, is_comment, is_data, summary_label
+from natext.files.layout import MAX_HEAD, MAX_ROWS, MAX_TABLE_BYTES, Layout, Row, Rows
+from natext.files.numerals import is_number, to_numbers
 from natext.files.reading import at, decode, read_bytes
 from natext.files.workbooks import sheet_rows
 
+_LONGEST_FOOTER = 10
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -37,6 +39,7 @@ def read_observations(
     s: float = 1.0,
     header: bool | None = None,
     skip: int | None = None,
+    footer: int | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -58,6 +61,8 @@ def read_observations(
         Whether the first row names the columns.
     skip : int, optional
         The number of lines to pass over at the top.
+    footer : int, optional
+        The number of rows to leave out at the end, such as a total.
     delimiter : str, optional
     decimal : {".", ","}, optional
     encoding : str, optional
@@ -74,7 +79,14 @@ def read_observations(
     [[1.5, 2.0], [3.0, 4.25]]
     """
     layout = Layout(
-        columns=columns, header=header, skip=skip, delimiter=delimiter, decimal=decimal, encoding=encoding, sheet=sheet
+        columns=columns,
+        header=header,
+        skip=skip,
+        footer=footer,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
     )
     with at(str(path)):
         return read_table(path, layout).observations(variable, error=error, s=s)
@@ -100,6 +112,7 @@ class Table:
 
 def read_table(path: str | os.PathLike[str], layout: Layout) -> Table:
     rows, delimiter = _rows(path, layout)
+    rows = _without_footer(rows, layout.footer) if layout.footer else rows
     first = list(itertools.islice((row for row in rows if "".join(row[1]).strip()), MAX_HEAD))
     if not first:
         raise InputError("the table is empty" + f" below line {layout.skip}" * bool(layout.skip))
@@ -112,7 +125,7 @@ def read_table(path: str | os.PathLike[str], layout: Layout) -> Table:
         _require_width(line, cells, width, delimiter)
     chosen = choose_columns(head, data, layout)
     rows = itertools.chain(first[head.start :], rows)
-    cells, lines, notes = _gathered(rows, chosen, width, delimiter, takes_all=not layout.chosen)
+    cells, lines, notes = _gathered(rows, chosen, width, delimiter, layout)
 
     def place(index: int) -> str:
         row, column = divmod(index, len(chosen))
@@ -140,6 +153,24 @@ def _rows(path: str | os.PathLike[str], layout: Layout) -> tuple[Rows, str]:
     return text_rows(decode(content, layout.encoding), layout)
 
 
+def _without_footer(rows: Rows, count: int) -> Rows:
+    waiting: collections.deque[Row] = collections.deque()
+    for row in rows:
+        if "".join(row[1]).strip():
+            waiting.append(row)
+            if len(waiting) > count:
+                yield waiting.popleft()
+
+
+def _require_no_summary(last: list[Row]) -> None:
+    for index, (line, cells) in enumerate(last):
+        if label := summary_label(cells):
+            raise InputError(
+                f"line {line}: {label!r} marks a summary, not an observation; "
+                f"leave it out with footer = {len(last) - index}, or keep it with footer = 0"
+            )
+
+
 def _is_remark(cells: list[str]) -> bool:
     return is_comment(cells[0]) and not is_data(cells[1:] or [""])
 
@@ -154,14 +185,15 @@ def _require_width(line: int, cells: list[str], width: int, delimiter: str) -> N
 
 
 def _gathered(
-    rows: Rows, chosen: list[int], width: int, delimiter: str, *, takes_all: bool
+    rows: Rows, chosen: list[int], width: int, delimiter: str, layout: Layout
 ) -> tuple[list[str], Sequence[int], list[str]]:
     """The chosen cells, row after row; the rows' lines; and notes on whatever was left out that is not empty."""
     cells: list[str] = []
     lines, remarks = array.array("l"), array.array("l")
+    last: collections.deque[list[str]] = collections.deque(maxlen=_LONGEST_FOOTER)
     pick = operator.itemgetter(*chosen) if len(chosen) > 1 else operator.itemgetter(slice(chosen[0], chosen[0] + 1))
     size, key = max(width, max(chosen) + 1), chosen[0]
-    spare = [index for index in range(size) if index not in chosen] if takes_all else []
+    spare = [index for index in range(size) if index not in chosen] if not layout.chosen else []
     # Where a cell is missing between spaces, those after it would move into its place.
     is_rigid = delimiter == " "
     for line, row in rows:
@@ -175,13 +207,19 @@ def _gathered(
             if is_rigid and len(row) < size:
                 raise InputError(f"line {line}: there are {len(row)} cells, but the table began with {width}")
             row = row + [""] * (size - len(row))
-            if any(row[index].strip() for index in spare):
+            if any(is_number(row[index]) for index in spare if row[index]):
                 raise InputError(f"line {line}: a further column begins here; choose with columns = [...]")
         cells += pick(row)
         lines.append(line)
+        last.append(row)
+    if layout.footer is None:
+        _require_no_summary(list(zip(lines[-len(last) :], last, strict=True)))
     if len(lines) > MAX_ROWS:
         raise InputError(f"the table has more than the limit of {MAX_ROWS} rows")
     notes = []
+    if width == 1 and not remarks and lines[-1] - lines[0] >= len(lines):
+        gap = next(line + 1 for line, after in itertools.pairwise(lines) if after > line + 1)
+        notes.append(f"empty lines among the values were passed over, the first at line {gap}")
     if remarks:
         notes.append(
             f"line {remarks[0]} was left out as a comment" + f", like {len(remarks) - 1} more" * (len(remarks) > 1)

@@ -22,7 +22,7 @@ from natext.files.values import folded, numbers, pair, pairs, require_known, typ
 
 MAX_ALSO = 100
 
-TABLE_KEYS = ("columns", "header", "skip", "delimiter", "decimal", "encoding", "sheet")
+TABLE_KEYS = ("columns", "header", "skip", "footer", "delimiter", "decimal", "encoding", "sheet")
 _EVIDENCE_KEYS = (
     *("mean", "sd", "mode", "symmetric", "density", "density_on", "distribution", "parametric"),
     *("intervals", "counts", "masses", "samples", "error", "s", "fuzzy", "data", *TABLE_KEYS),
@@ -141,8 +141,8 @@ def _distribution(variable: Variable, entry: dict[str, Any], parameters: dict[st
         if not hint or "did you mean" in error.reason:
             raise
         raise KeyedError(f"unknown key {key!r}{hint}", error.keys) from None
-    except ArithmeticError:
-        raise KeyedError("the parameters are beyond the range of floating point", ("distribution",)) from None
+    except (ArithmeticError, ValueError):
+        raise KeyedError("the distribution cannot be computed with these parameters", ("distribution",)) from None
 
 
 def _listed(entry: dict[str, Any], key: str) -> Any:

@@ -170,7 +170,8 @@ def _family(item: Distribution) -> dict[str, Any]:
         return {"distribution": item.family} | {name: _span(ends) for name, ends in item.parameters.items()}
     import scipy.stats
 
-    frozen, family = item.family, getattr(item.family, "dist", item.family)
+    frozen = item.family
+    family: Any = getattr(frozen, "dist", frozen)
     if family is frozen or type(getattr(scipy.stats, str(family.name), None)) is not type(family):
         raise InputError(f"a problem file cannot say {item}; give the family by name, with its parameters")
     order = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
