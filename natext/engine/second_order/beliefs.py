@@ -81,7 +81,8 @@ class BeliefProgram:
         if cost == least:
             return Optimum(least, cost, weights)
         bound, _ = self._bound(values, allowed, multipliers)
-        if weights and not exact and cost - bound <= _CLOSE * min(abs(cost), cost - least, abs(1 - abs(cost))):
+        # A probability near 1 is wanted as precisely as one near 0.
+        if weights and not exact and cost - bound <= _CLOSE * min(abs(bound), bound - least, abs(1 - abs(bound))):
             return Optimum(bound, cost, weights, multipliers)
         return self._solve_exactly(values, allowed, support or [int(allowed[0])], run)
 

@@ -29,11 +29,7 @@ class Consistency:
         for group in self.groups:
             own = tuple(p if j.variables <= group else None for j, p in zip(judgements, assumed, strict=True))
             if any(piece is not None for piece in own) and (proof := self._refutation(group, own, run)):
-                reasons = set(proof.reasons())
-                cited = tuple(
-                    p if p is not None and any(s.text in reasons for s in j.pieces[p]) else None
-                    for j, p in zip(judgements, own, strict=True)
-                )
+                cited = self.panel.cited(own, proof)
                 narrower = self._refutation(group, cited, run)
                 return Case(cited, math.inf, narrower) if narrower else Case(own, math.inf, proof)
         return None
@@ -55,4 +51,5 @@ class Consistency:
             if (staircase := Staircase(name, problem.ranges[name], problem.rows)).is_valid:
                 staircase.require_feasible()
                 return
-        best_of(run.choose(problem).minimise(1, lambda _: 1.0), lambda _: 1.0)
+        if len(self.groups) > 1:  # otherwise this costs as much as the bound, whose search finds the same
+            best_of(run.choose(problem).minimise(1, lambda _: 1.0), lambda _: 1.0)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from natext.engine.problem import Problem
-from natext.engine.program import Factor, Measure
+from natext.engine.program import Factor, Measure, Proof
 from natext.errors import InputError
 from natext.expressions.evaluate import evaluate_exactly
 from natext.expressions.numbers import Rounded, number_text
@@ -197,6 +197,14 @@ class Panel:
 
     def problem(self, assumed: Assumed) -> Problem:
         return self.sure.extended(self.statements(assumed))
+
+    def cited(self, assumed: Assumed, proof: Proof) -> Assumed:
+        """The pieces that a proof says it rests on. They may well suffice, which only solving with them can show."""
+        reasons = set(proof.reasons())
+        return tuple(
+            piece if piece is not None and any(s.text in reasons for s in judgement.pieces[piece]) else None
+            for judgement, piece in zip(self.judgements, assumed, strict=True)
+        )
 
     def choices(self, pattern: int) -> list[tuple[Piece, ...]]:
         """The pieces in which each judgement may be under a pattern."""

@@ -2,6 +2,7 @@
 
 A wanted pattern is first bounded by its true judgements alone. That bound serves every pattern with more of them,
 and its witness serves whichever pattern it falls in. The pieces of the false judgements come next, and precision last.
+Where a proof needs few of its pieces, the bound is proved again on those alone, to serve the neighbours too.
 """
 
 from __future__ import annotations
@@ -68,8 +69,19 @@ class LazyTable:
                 return True  # the LP may want something else now
             if jobs:
                 self._solve(jobs, run.remaining / (8 if is_rough else 2), run)
+                self._solve(self._fewer_pieces(jobs), run.remaining / 8, run)
                 return True
         return False
+
+    def _fewer_pieces(self, jobs: Mapping[Assumed, Tolerance]) -> dict[Assumed, Tolerance]:
+        """The same jobs on only the pieces that their proofs cite, where that would serve many more patterns."""
+        found = {}
+        for assumed, tolerance in jobs.items():
+            if proof := self._solved[assumed].bracket.proof:
+                cited = self.panel.cited(assumed, proof)
+                if assumed.count(None) + 2 <= cited.count(None) < len(cited) and self._is_open(cited, tolerance):
+                    found[cited] = tolerance
+        return found
 
     def _solve(self, jobs: Mapping[Assumed, Tolerance], seconds: float, run: Run) -> None:
         problems = [(self.panel.problem(assumed), tolerance) for assumed, tolerance in jobs.items()]
