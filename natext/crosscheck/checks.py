@@ -144,7 +144,7 @@ def _matches(model: Model, query: Prevision, closeness: Closeness, search: Mappi
 
     def mode_bounds(event: Node) -> Fact:
         """Of a system, it is the combining of the modes that is checked, so each mode's bounds are the engine's."""
-        alone = Model(model.evidence, model.dependence, variables=variables.values())
+        alone = Model(model.evidence, model.dependence, variables=variables.values(), system=model.system)
         result = _solve(alone, P(wrap(event, variables)), replace(closeness, rtol=closeness.rtol / 4), search)
         return Fact(result.lower, result.upper, frozenset([*model.statements, *model._pieces]))
 

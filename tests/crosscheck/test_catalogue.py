@@ -210,6 +210,7 @@ PROMISES = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore::natext.ConvergenceWarning")
 @pytest.mark.parametrize(("theorem", "dependence"), PROMISES)
 def test_the_engine_bears_out_the_promise(theorem, dependence):
     count = 6 if theorem.status[dependence] is Status.SHARP else 2

@@ -193,3 +193,11 @@ def test_the_modes_of_a_system_are_combined_by_boole():
 def test_a_theorem_that_does_not_fit_is_refused():
     with pytest.raises(InputError, match=r"Theorem 1 does not take .* those that do are Theorem 3"):
         check_theorems(Model(MEANS), P(X <= Y), theorems=["Theorem 1"])
+
+
+def test_a_cut_set_of_modes_is_bounded_under_the_systems_dependence():
+    modes = {name: EventVariable(name) for name in "ABC"}
+    A, B, C = modes.values()
+    evidence = [P(A) == 0.2, P(B) == 0.3, P(C) == 0.1]
+    check = check_theorems(Model(evidence, "independent", system=System(modes)), P((A & B) | C))["Boole"]
+    assert ((0.1, 0.2 + 0.1), Verdict.AGREES) == (claimed(check), check.verdict)
