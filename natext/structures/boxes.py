@@ -20,8 +20,9 @@ from natext.engine.methods import choose
 from natext.engine.problem import Problem
 from natext.engine.run import Run
 from natext.errors import ConvergenceWarning, InputError
+from natext.expressions.black_box import BudgetSpent
 from natext.expressions.evaluate import evaluate_exactly
-from natext.expressions.intervals import Array
+from natext.expressions.intervals import Array, Interval
 from natext.expressions.monotonicity import directions
 from natext.expressions.nodes import Node
 from natext.expressions.numbers import exact, extended, nearest
@@ -36,8 +37,15 @@ def decimal_below(value: Fraction) -> float:
     return math.nextafter(rounded, -math.inf) if math.isinf(rounded) or exact(rounded) > value else rounded
 
 
-def least_values(node: Node, sign: int, names: Sequence[str], boxes: Array) -> Array:
-    """A proved lower bound of ``sign`` times the gamble on each of the boxes [box, variable, end]."""
+def least_values(node: Node, sign: int, names: Sequence[str], boxes: Array) -> Interval:
+    """An enclosure of the least value of ``sign`` times the gamble on each of the boxes [box, variable, end]."""
+    try:
+        return _least_values(node, sign, names, boxes)
+    except BudgetSpent as error:
+        raise InputError(f"{error}, which is too few for {len(boxes)} focal sets") from None
+
+
+def _least_values(node: Node, sign: int, names: Sequence[str], boxes: Array) -> Interval:
     used = [i for i, name in enumerate(names) if name in node.variables] or [0]
     ends = {names[i]: (boxes[:, i, 0], boxes[:, i, 1]) for i in used}
     rows, weights = np.arange(len(boxes)), np.ones(len(boxes))
@@ -63,7 +71,7 @@ def least_values(node: Node, sign: int, names: Sequence[str], boxes: Array) -> A
         warnings.warn(
             f"the bounds are safe but may not be sharp: {node} was not settled on {is_open.sum()} focal sets",
             ConvergenceWarning,
-            stacklevel=3,
+            stacklevel=5,
         )
     least = np.where(worst.lo == np.rint(worst.lo), worst.lo, np.nextafter(worst.lo, -math.inf))
     if not node.is_event and len(boxes) <= _MOST_EXACT and all(law.is_precise for law in laws):
@@ -71,7 +79,7 @@ def least_values(node: Node, sign: int, names: Sequence[str], boxes: Array) -> A
         for row in rows:
             value = evaluate_exactly(node, {law.name: exact(law.lo[row]) for law in laws})
             least[row] = least[row] if value is None else decimal_below(sign * value)
-    return least
+    return Interval(least, worst.hi)
 
 
 def _on_hull(node: Node, ends: dict[str, tuple[Array, Array]]) -> Problem:
@@ -93,7 +101,7 @@ def _require_defined(node: Node, ends: dict[str, tuple[Array, Array]]) -> None:
 
 def inside(small: Array, large: Array) -> Array:
     """Whether each of the first boxes lies within each of the second."""
-    return ((large[None, :, :, 0] <= small[:, None, :, 0]) & (small[:, None, :, 1] <= large[None, :, :, 1])).all(axis=2)
+    return np.all((large[:, :, 0] <= small[:, None, :, 0]) & (small[:, None, :, 1] <= large[:, :, 1]), axis=2)
 
 
 def _bits(flags: Array) -> int:

@@ -6,7 +6,6 @@ import bisect
 import functools
 import itertools
 import math
-import operator
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -16,57 +15,21 @@ from numpy.typing import ArrayLike
 from natext.errors import InputError
 from natext.evidence.fuzzy_sets import FuzzySet
 from natext.evidence.random_sets import RandomSet
-from natext.expressions.functions import maximum, minimum
-from natext.expressions.gambles import Event, Expression, Variable, as_expression, wrap
+from natext.expressions.gambles import Event, Expression
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact, round_down, round_up
-from natext.expressions.previsions import E, Statement
-from natext.model import Model, one_of
+from natext.expressions.previsions import Statement
+from natext.model import one_of
+from natext.structures.cuts import Staircase, Trapezoid, highest_level
 from natext.structures.labels import whole_number
 from natext.structures.relations import (
     RandomRelation,
     as_relation,
     columns_of,
     names_of,
-    outward,
     require_event,
     require_gamble,
 )
-
-
-class _Trapezoid:
-    steps: Sequence[Fraction] = ()
-
-    def __init__(self, fuzzy: FuzzySet) -> None:
-        self.variable, self._corners = fuzzy.variable, [exact(corner) for corner in fuzzy.corners]
-
-    def cut(self, level: Fraction, *, strict: bool = False) -> tuple[float, float]:
-        a, b, c, d = self._corners
-        return outward(a + level * (b - a), d - level * (d - c))
-
-    @property
-    def membership(self) -> Expression:
-        x, (a, b, c, d) = self.variable, self._corners
-        return maximum(minimum((x - a) / (b - a) if a < b else x >= a, (d - x) / (d - c) if c < d else x <= d, 1), 0)
-
-
-class _Staircase:
-    """Nested intervals. ``steps`` has the membership on each, from the widest in."""
-
-    def __init__(self, nested: RandomRelation) -> None:
-        if len(nested.variables) > 1 or not nested.is_consonant:
-            raise InputError(f"{nested} is not nested intervals of one variable; take its outer_consonant()")
-        (self.variable,), order = nested.variables, np.lexsort([-nested.boxes[:, 0, 1], nested.boxes[:, 0, 0]])
-        self._intervals, self._masses = nested.boxes[order, 0].tolist(), [nested._masses[row] for row in order]
-        self.steps = list(itertools.accumulate(self._masses))
-
-    def cut(self, level: Fraction, *, strict: bool = False) -> tuple[float, float]:
-        return tuple(self._intervals[(bisect.bisect_right if strict else bisect.bisect_left)(self.steps, level)])
-
-    @property
-    def membership(self) -> Expression:
-        parts = zip(self._intervals, self._masses, strict=True)
-        return as_expression(sum(mass * self.variable.between(*ends) for ends, mass in parts))
 
 
 class FuzzyRelation:
@@ -82,6 +45,7 @@ class FuzzyRelation:
 
     Examples
     --------
+    >>> from natext import Variable
     >>> X, Y = Variable("X"), Variable("Y")
     >>> parts = [FuzzySet(X, [0, 1, 2]), FuzzySet(Y, [0, 1, 2])]
     >>> FuzzyRelation(parts).image_cut(X * Y, 0.5)
@@ -94,8 +58,8 @@ class FuzzyRelation:
         if not isinstance(parts, Sequence) or not parts:
             raise InputError(f"a FuzzyRelation needs a list of fuzzy sets, not {parts!r}")
         self.joined = one_of(joined, ("minimum", "outer", "inner"), "joined")
-        self._parts: list[_Trapezoid | _Staircase] = [
-            _Trapezoid(part) if isinstance(part, FuzzySet) else _Staircase(as_relation(part)) for part in parts
+        self._parts: list[Trapezoid | Staircase] = [
+            Trapezoid(part) if isinstance(part, FuzzySet) else Staircase(as_relation(part)) for part in parts
         ]
         self.variables = tuple(part.variable for part in self._parts)
         self._names = names_of(self.variables)
@@ -108,25 +72,23 @@ class FuzzyRelation:
         """The joint membership on the edge of the box of the parts' cuts at a level."""
         return 1 - (1 - level) ** self._power
 
-    def _joint(self, parts: Sequence[_Trapezoid | _Staircase]) -> Expression:
-        return functools.reduce(operator.mul if self.joined == "inner" else minimum, (p.membership for p in parts))
-
     def membership(self, *coordinates: ArrayLike) -> Array:
         """The possibility of points, given by one array for each variable."""
-        least = self._joint(self._parts)(**dict(zip(self._names, columns_of(coordinates, self.variables), strict=True)))
+        columns = zip(self._parts, columns_of(coordinates, self.variables), strict=True)
+        degrees = (part.membership(values) for part, values in columns)
+        least = functools.reduce(np.multiply if self.joined == "inner" else np.minimum, degrees)
         return least * sum((1 - least) ** k for k in range(self._power))
 
     def _highest(self, event: Event) -> Fraction:
         require_gamble(require_event(event), self.variables)
         parts = [part for part in self._parts if part.variable.name in event._node.variables] or self._parts
-        gamble = self._joint(parts) * event
-        supports = {part.variable.name: Variable(part.variable.name, *part.cut(Fraction(0))) for part in parts}
-        result = Model().bounds(E(wrap(gamble._node, supports)), rtol=1e-5)
-        found = (result.upper_attained or 0.0) if self.joined == "inner" else result.upper
-        return self._raised(Fraction(min(max(found, 0.0), 1.0)))
+        return self._raised(Fraction(highest_level(event._node, parts, is_product=self.joined == "inner")))
 
     def possibility(self, event: Event) -> float:
-        """The greatest membership of a point of the event. It errs upward, but for "inner" downward."""
+        """The greatest membership of a point of the event.
+
+        It errs upward, by up to 1e-6 of itself; but for "inner" downward, by up to 1e-3.
+        """
         return (round_down if self.joined == "inner" else round_up)(self._highest(event))
 
     def necessity(self, event: Event) -> float:
@@ -178,6 +140,7 @@ def outer_consonant(random_set: object) -> RandomRelation:
 
     Examples
     --------
+    >>> from natext import RandomSet, Variable
     >>> X = Variable("X")
     >>> outer_consonant(RandomSet(X, [[0, 2], [1, 3]], [0.4, 0.6])).boxes.tolist()
     [[[1.0, 3.0]], [[0.0, 3.0]]]
@@ -210,6 +173,7 @@ def inner_consonant(random_set: object) -> RandomRelation:
 
     Examples
     --------
+    >>> from natext import RandomSet, Variable
     >>> X = Variable("X")
     >>> inner_consonant(RandomSet(X, [[0, 2], [1, 3]], [0.5, 0.5])).boxes.tolist()
     [[[0.0, 3.0]], [[1.0, 2.0]]]

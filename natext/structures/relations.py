@@ -16,7 +16,6 @@ from natext.engine.focal.laws import FiniteLaw
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, require_variable, unfold
 from natext.evidence.random_sets import RandomSet, numbers_of, weights_of, within_range
-from natext.expressions.black_box import BudgetSpent
 from natext.expressions.gambles import Event, Expression, Variable, merge_variables
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact, round_down, round_up
@@ -58,7 +57,9 @@ class RandomRelation:
         table = np.stack([table, table], axis=2) if table.ndim == 2 else table
         if table.shape[1:] != (len(variables), 2) or not len(table):
             raise InputError(f"each box needs a [low, high] pair for each of {', '.join(self._names)}")
-        sides = [within_range(v, *table[:, i].T, f"{v.name} in box") for i, v in enumerate(self.variables)]
+        sides = [
+            within_range(v, table[:, i, 0], table[:, i, 1], f"{v.name} in box") for i, v in enumerate(self.variables)
+        ]
         weights = weights_of(masses, len(table), "mass")  # type: ignore[arg-type]
         if abs((total := math.fsum(weights)) - 1) > 1e-9:
             raise InputError(f"the masses must sum to 1, but sum to {total:.12g}")
@@ -91,10 +92,7 @@ class RandomRelation:
 
     def _least(self, gamble: Expression, sign: int) -> Array:
         require_gamble(gamble, self.variables)
-        try:
-            return least_values(gamble._node, sign, self._names, self.boxes)
-        except BudgetSpent as error:
-            raise InputError(f"{error}, which is too few for {self}") from None
+        return least_values(gamble._node, sign, self._names, self.boxes).lo
 
     def _mass(self, rows: Iterable[int]) -> Fraction:
         return sum((self._masses[row] for row in rows), Fraction(0))

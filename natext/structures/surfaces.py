@@ -39,7 +39,7 @@ class Surface(Function):
         self._flat_beyond = [Interval(round_down(axis[0]), round_up(axis[-1])) for axis in knots]
         self._ways = tuple(ways)
         corners = np.lib.stride_tricks.sliding_window_view(
-            np.array([top, bottom], dtype=float), (2,) * len(knots), range(1, len(knots) + 1)
+            np.array([top, bottom], dtype=float), (2,) * len(knots), tuple(range(1, len(knots) + 1))
         )
         self._shape = corners.shape[1 : len(knots) + 1]
         by_cell = corners.reshape(2, math.prod(self._shape), *(2,) * len(knots))

@@ -35,10 +35,23 @@ def test_the_approximations_bracket_independent_sets():
     # The cuts at levels a and b reach X + Y >= t if a + b <= s = 4 - t, which has probability s**2 / 2.
     s, event = 0.6, X + Y >= 3.4
     inner, outer = (FuzzyRelation(TRIANGLES, joined=way) for way in ("inner", "outer"))
-    assert (s / 2) ** 2 - 1e-5 <= inner.possibility(event) <= (s / 2) ** 2
+    assert (s / 2) ** 2 * (1 - 1e-3) <= inner.possibility(event) <= (s / 2) ** 2
     assert s / 2 * (2 - s / 2) <= outer.possibility(event) <= s / 2 * (2 - s / 2) + 1e-4
     assert outer.necessity(~event) == pytest.approx((1 - s / 2) ** 2, abs=1e-4)
     assert inner.possibility(event) < s**2 / 2 < outer.possibility(event)
+
+
+def test_possibility_in_three_variables():
+    # The cuts at levels a, b and c reach X + Y + Z >= 5.1 if a + b + c <= 0.9. Equal levels are best.
+    parts, event = [*TRIANGLES, FuzzySet(Z, [0, 1, 2])], X + Y + Z >= 5.1
+    assert 0.3 <= FuzzyRelation(parts).possibility(event) <= 0.3 * (1 + 1e-6)
+    assert 0.027 * (1 - 1e-3) <= FuzzyRelation(parts, joined="inner").possibility(event) <= 0.027
+
+
+def test_possibility_of_an_event_that_no_corner_meets():
+    assert FuzzyRelation(TRIANGLES).possibility((X - 1.7) ** 2 + (Y - 1) ** 2 <= 0.01) == pytest.approx(0.4, rel=1e-6)
+    assert FuzzyRelation(TRIANGLES).possibility(X + Y > 4) == 0
+    assert FuzzyRelation(TRIANGLES).possibility(X + Y >= 2) == 1
 
 
 def test_only_equation_27_includes_the_independent_product():

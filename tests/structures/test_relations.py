@@ -84,6 +84,8 @@ def test_black_boxes_need_a_declared_structure():
     assert JOINT.plausibility(Function(np.exp, monotone="increasing")(X) >= 100) == pytest.approx(0.2)
     with pytest.raises(InputError, match="needs an enclosure"):
         JOINT.belief(Function(np.exp)(X) >= 100)
+    with pytest.raises(InputError, match="budget of 2"):
+        JOINT.belief(Function(np.exp, monotone="increasing", budget=2)(X) >= 100)
 
 
 @pytest.mark.parametrize(
