@@ -131,16 +131,16 @@ class Conditional:
             best = best.merged(Bracket(inner=top, witness=likeliest.witness) if top < math.inf else Bracket())
             yield (best := best.merged(self._attained(likeliest.witness, sign)))
         if self._is_precise or (self.problem.laws and self.problem.query.is_event):
-            rtol = 0.01
+            rtol = 0.45 * self.run.sampling.rtol if self.run.effort.is_statistical else 0.01
             for _ in range(3):
                 found = self._by_odds(sign, rtol) if self.problem.query.is_event else self._by_quotient(sign, rtol)
                 yield (best := best.merged(found))
-                if is_closed(best, gap) or self.run.expired or self.run.effort.is_statistical:
+                if is_closed(best, gap) or self.run.expired:
                     break
                 size = abs(best.outer) * (1 - abs(best.outer) if self.problem.query.is_event else 1)
                 if not (self._is_precise and 0 < size < math.inf):
                     break
-                rtol = min(rtol / 3, 0.45 * gap(best.outer) / size)
+                rtol = min(0.7 * rtol, 0.45 * gap(best.outer) / size)
             if self._is_precise and self.run.effort.is_statistical:
                 return
         if not (self._masses[0] or is_closed(best, gap) or self.problem.functions or self.run.effort.is_statistical):

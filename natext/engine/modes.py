@@ -27,6 +27,7 @@ from natext.expressions.numbers import round_up
 COMBINED = "the first part combines the modes, whose lower and upper probabilities the other parts bound in turn"
 
 _MOST_TIGHTENINGS = 3
+_MOST_BATCHES = 30  # of samples, between one combination of the modes and the next
 _GRACE = 0.7  # seconds past the time limit for combining what the modes have reached
 
 
@@ -61,6 +62,12 @@ class _Mode:
                 self.found[sign] = self.found[sign].merged(bracket or Bracket())
                 if bracket is None or is_closed(self.found[sign], self.gap):
                     del self.searches[sign]
+                if self.run.effort.is_statistical:  # a seed must give the same answer on any clock
+                    break
+
+    @property
+    def width(self) -> float:
+        return max((self.found[sign].width for sign in self.searches), default=0.0)
 
     @property
     def bounds(self) -> ModeBounds:
@@ -135,21 +142,38 @@ class ByModes:
                 for mode in self.modes.values():
                     mode.aim(lambda value, share=strictness: share * self._probability_gap(value, gap))  # type: ignore[misc]
             while True:
-                self._passes += 1
-                for mode in self.modes.values():
-                    mode.advance(min(0.25 * self._passes, max(self.run.remaining, 0.1) / 4 / len(self.modes)))
+                self._advance()
                 self._publish()
                 # The time limit may leave the other bound no turn of its own.
                 for side in (sign, -sign) if self.run.expired else (sign,):
                     self._best[side] = self._best[side].merged(self._combined(side, gap))
                 self._publish()
                 yield self._best[sign]
+                if self.run.effort.is_statistical and is_closed(self._best[sign], gap):
+                    return
                 if self.run.expired or not any(mode.searches for mode in self.modes.values()):
                     break
             best, effort = self._best[sign], self.run.effort
             if is_closed(best, gap) or best.inner is None or self.run.expired or effort.is_statistical:
                 return
             strictness = self._strictness * min(max(0.5 * gap(best.outer) / best.width, 1e-3), 0.3)
+
+    def _advance(self) -> None:
+        """Give each mode a turn. Samples are dear, so they go to the modes that are furthest from known."""
+        self._passes += 1
+        seconds = min(0.25 * self._passes, max(self.run.remaining, 0.1) / 4 / len(self.modes))
+        if not self.run.effort.is_statistical:
+            for mode in self.modes.values():
+                mode.advance(seconds)
+            return
+        before = widest = max(mode.width for mode in self.modes.values())
+        for _ in range(_MOST_BATCHES):
+            for mode in self.modes.values():
+                if mode.width >= widest / 2:
+                    mode.advance(seconds)
+            widest = max(mode.width for mode in self.modes.values())
+            if widest <= 0.6 * before < math.inf or self.run.expired:
+                return
 
     def _probability_gap(self, value: float, gap: Gap) -> float:
         """The question's gap, read as a relative one, so that a rare mode keeps its digits."""

@@ -129,3 +129,19 @@ def test_bad_systems_are_refused(modes, dependence, cause):
 def test_the_question_must_be_built_from_the_modes():
     with pytest.raises(InputError, match="built from its modes"):
         model("unknown").bounds(P(A | (X > 1)))
+
+
+def test_rare_positive_modes():
+    rare = model("positive", np.full((4, 2), 3e-7))
+    assert rare.bounds(P(A & B)).upper == pytest.approx(3e-7, rel=1e-4)
+    assert rare.bounds(P(A | B)).lower == pytest.approx(3e-7, rel=1e-4)
+
+
+def test_sampled_modes_are_reproducible():
+    U, V = Variable("U"), Variable("V")
+    evidence = [Distribution(each, "normal", mean=[0, 0.1], sd=1) for each in (U, V)]
+    structure = Model(evidence, "independent", system=System({"u": U > 1, "v": V > 1}, "independent"))
+    first, again = (structure.bounds(P((U > 1) | (V > 1)), method="sampling", rtol=0.05) for _ in range(2))
+    lower, upper = 1 - stats.norm.cdf([1, 0.9]) ** 2
+    assert first.guarantee == "statistical" and first.converged and first.lower <= lower and upper <= first.upper
+    assert (first.lower, first.upper) == (again.lower, again.upper)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -80,12 +81,28 @@ class StatePricer:
         return {name: Fraction(int(value)) for name, value in zip(self.trellis.names, point, strict=True)}
 
 
+def _with_tame_scales(program: Program, seeds: Batch) -> Program:
+    """A tiny lower bound on a probability must not set the scale of states that can be far likelier than it."""
+    gains, losses = seeds.values[:, 1:].max(axis=0), -seeds.values[:, 1:].min(axis=0)
+    caps: dict[str, float] = {}
+    for row, gain, loss in zip(program.rows, gains, losses, strict=True):
+        if min(gain, loss) > 0 and (row.equality or gain < loss):
+            for name in row.poly.coordinates:
+                caps[name] = min(caps.get(name, 1.0), min(gain, loss) / max(gain, loss))
+    rows = []
+    for row, gain, loss in zip(program.rows, gains, losses, strict=True):
+        floor = gain * 1e-3 * min([1e-3, *(caps.get(name, 1.0) for name in row.poly.coordinates)])
+        rows.append(replace(row, scale=floor) if 0 < loss < floor and not row.equality else row)
+    return replace(program, rows=tuple(rows))
+
+
 class StateExtension(Extension):
     """The program's axes are [0, 1], in the order of the trellis, which holds the program's gambles."""
 
     def __init__(self, program: Program, run: Run, trellis: Trellis) -> None:
-        self.program, self.run = program, run
-        self.pricer = StatePricer(trellis)
-        self.pool = Pool(program, self.pricer.seeds())
+        self.pricer, self.run = StatePricer(trellis), run
+        seeds = self.pricer.seeds()
+        self.program = _with_tame_scales(program, seeds)
+        self.pool = Pool(self.program, seeds)
         self.mixtures = {}
         self._feasibility_known = False
