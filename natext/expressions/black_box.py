@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
+import numbers
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -16,7 +18,9 @@ from natext.expressions.gambles import Expression, Operand, build
 from natext.expressions.intervals import Array, Interval
 
 _ROUNDING = 2.0**-48
-_DIRECTIONS = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1}
+_ORDINARY = 1e100  # beyond it, overflow is no fault of the function
+_SCALAR_ADVICE = "; if it takes floats and not arrays, pass vectorized=False"
+_DIRECTIONS = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1, None: 0, 0: 0}
 
 
 class BudgetSpent(Exception):
@@ -24,10 +28,10 @@ class BudgetSpent(Exception):
 
 
 class Function:
-    """A vectorised Python function that can be applied to expressions.
+    """A Python function that can be applied to expressions.
 
-    Bounds that involve it are certified if it comes with an enclosure, a Lipschitz constant or monotonicity, and
-    are estimates otherwise. What is declared is spot-checked, but in the end it is taken on trust.
+    Bounds that involve it are certified if it comes with an enclosure, a Lipschitz constant or monotonicity in
+    every argument, and are estimates otherwise. What is declared is spot-checked, but in the end it is taken on trust.
 
     Parameters
     ----------
@@ -37,10 +41,12 @@ class Function:
         Takes one pair ``(lo, hi)`` of arrays for each argument, and returns such a pair that holds every value.
     lipschitz : float or sequence of float, optional
         A Lipschitz constant for the Euclidean distance, or one for each argument.
-    monotone : sequence of {"increasing", "decreasing"}, optional
-        The direction of each argument; 1 and -1 do as well.
+    monotone : sequence of {"increasing", "decreasing", None}, optional
+        The direction of each argument, or None where it has none; 1, -1 and 0 do as well.
     budget : int, optional
         The most points at which to evaluate it for one answer. The search then stops with the bounds so far.
+    vectorized : bool, default True
+        If false, the function is called once for each point, with floats.
     name : str, optional
 
     Attributes
@@ -64,28 +70,44 @@ class Function:
         *,
         enclosure: Callable[..., tuple[ArrayLike, ArrayLike]] | None = None,
         lipschitz: float | Sequence[float] | None = None,
-        monotone: Sequence[str | int] | str | None = None,
+        monotone: Sequence[str | int | None] | str | None = None,
         budget: int | None = None,
+        vectorized: bool = True,
         name: str | None = None,
     ) -> None:
         if not callable(function) or not (enclosure is None or callable(enclosure)):
             raise InputError("a Function needs a callable, and so does its enclosure")
         self.name = name or getattr(function, "__name__", "f").replace("<lambda>", "f")
-        self._function, self._enclosure, self.budget = function, enclosure, budget
-        self._lipschitz = None if lipschitz is None else np.asarray(lipschitz, dtype=float)
-        if self._lipschitz is not None and not (np.isfinite(self._lipschitz) & (self._lipschitz >= 0)).all():
-            raise InputError(f"the Lipschitz constant of {self.name} must be finite and not negative")
-        words = [monotone] if isinstance(monotone, str) else monotone
-        if words is not None and not all(word in _DIRECTIONS for word in words):
-            raise InputError(f"monotone must give 'increasing' or 'decreasing' for each argument of {self.name}")
-        self.directions = None if words is None else tuple(_DIRECTIONS[word] for word in words)
-        if budget is not None and not budget > 0:
-            raise InputError(f"the budget of {self.name} must be positive")
+        self._function, self._enclosure, self._is_vectorized = function, enclosure, vectorized
+        self._lipschitz = None if lipschitz is None else self._checked_lipschitz(lipschitz)
+        self.directions = None if monotone is None else self._checked_directions(monotone)
+        is_count = isinstance(budget, numbers.Real) and not isinstance(budget, bool) and budget >= 1 and budget % 1 == 0
+        if budget is not None and not is_count:
+            raise InputError(f"the budget of {self.name} must be a positive whole number, not {budget!r}")
+        self.budget = None if budget is None else int(budget)
         self.evaluations = 0
+
+    def _checked_lipschitz(self, lipschitz: Any) -> Array:
+        with contextlib.suppress(TypeError, ValueError):
+            constants = np.asarray(lipschitz, dtype=float)
+            if constants.ndim <= 1 and (np.isfinite(constants) & (constants >= 0)).all():
+                return constants
+        raise InputError(f"the Lipschitz constant of {self.name} must be finite and not negative, not {lipschitz!r}")
+
+    def _checked_directions(self, monotone: Any) -> tuple[int, ...]:
+        with contextlib.suppress(TypeError, KeyError):
+            return tuple(_DIRECTIONS[word] for word in ([monotone] if isinstance(monotone, str) else monotone))
+        raise InputError(
+            f"monotone must list 'increasing', 'decreasing' or None for each argument of {self.name}, not {monotone!r}"
+        )
+
+    @property
+    def _is_monotone(self) -> bool:
+        return self.directions is not None and all(self.directions)
 
     @property
     def is_certified(self) -> bool:
-        return any(known is not None for known in (self._enclosure, self._lipschitz, self.directions))
+        return self._enclosure is not None or self._lipschitz is not None or self._is_monotone
 
     def __call__(self, *arguments: Operand) -> Expression:
         declared = {len(known) for known in (self.directions, self._lipschitz) if np.ndim(known)}  # type: ignore[arg-type]
@@ -102,22 +124,49 @@ class Function:
         self.evaluations += len(columns[0])
         return self._values(columns).reshape(shape) if len(columns[0]) else np.zeros(shape)
 
-    def _values(self, columns: list[Array]) -> Array:
-        is_ordinary = np.abs(columns).max(axis=0) < 1e100  # beyond that, overflow is no fault of the function
+    def _call(self, columns: list[Array]) -> Array:
+        with np.errstate(all="ignore"):
+            values = np.asarray(self._function(*columns))
+        if values.dtype.kind == "c":  # a root of a negative float
+            return np.where(values.imag == 0, values.real, math.nan)
+        return values.astype(float)
+
+    def _one_by_one(self, columns: list[Array]) -> Array:
+        values = []
+        for index, point in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+            try:
+                values.append(self._call(list(point)).item())
+            except Exception as error:
+                if max(map(abs, point)) < _ORDINARY:
+                    raise InputError(f"{self._at(columns, index)} raised {error!r}") from error
+                values.append(math.nan)
+        return np.array(values)
+
+    def _all_at_once(self, columns: list[Array]) -> Array:
         try:
-            with np.errstate(all="ignore"):
-                values = np.asarray(self._function(*(column.copy() for column in columns)), dtype=float)
+            return self._call([column.copy() for column in columns])
         except Exception as error:
-            if len(columns[0]) > 1:
-                for half in (slice(len(columns[0]) // 2), slice(len(columns[0]) // 2, None)):
-                    self._values([column[half] for column in columns])
-                raise InputError(
-                    f"{self.name} must accept arrays (try numpy.vectorize); it raised {error!r}"
-                ) from error
-            raise InputError(f"{self._at(columns, 0)} raised {error!r}") from error
+            if len(columns[0]) == 1:
+                raise InputError(f"{self._at(columns, 0)} raised {error!r}{self._advice(columns)}") from error
+            for half in (slice(len(columns[0]) // 2), slice(len(columns[0]) // 2, None)):
+                self._all_at_once([column[half] for column in columns])
+            raise InputError(f"{self.name} raised {error!r} on an array{_SCALAR_ADVICE}") from error
+
+    def _advice(self, columns: list[Array]) -> str:
+        """A hint, if the point that failed as an array succeeds as floats."""
+        try:
+            self._one_by_one(columns)
+        except InputError:
+            return ""
+        return _SCALAR_ADVICE
+
+    def _values(self, columns: list[Array]) -> Array:
+        is_ordinary = np.abs(columns).max(axis=0) < _ORDINARY
+        values = self._all_at_once(columns) if self._is_vectorized else self._one_by_one(columns)
         if values.shape != columns[0].shape:
             raise InputError(
                 f"{self.name} must return one value for each point, but gave shape {values.shape} for {len(columns[0])}"
+                + _SCALAR_ADVICE * (not values.ndim)
             )
         if (undefined := np.isnan(values) & is_ordinary).any():
             raise InputError(f"{self._at(columns, int(undefined.argmax()))} is NaN")
@@ -131,8 +180,8 @@ class Function:
         sides = [argument.spread(shape) for argument in arguments]
         found = [] if self.is_certified else [self._sampled(sides)]
         if self._enclosure:
-            found.append(Interval(*(np.asarray(end, dtype=float) for end in self._enclosure(*sides))))
-        if self.directions:
+            found.append(self._declared(self._enclosure, sides))
+        if self.directions and self._is_monotone:
             low, high = (
                 [side[(direction > 0) == up] for side, direction in zip(sides, self.directions, strict=True)]
                 for up in (False, True)
@@ -156,6 +205,16 @@ class Function:
             raise InputError(f"what is declared of {self.name} does not hold near {place}")
         return Interval(np.minimum(lo, hi), np.maximum(lo, hi))
 
+    def _declared(self, enclosure: Callable[..., Any], sides: Sequence[Interval]) -> Interval:
+        try:
+            lo, hi = (np.asarray(end, dtype=float) for end in enclosure(*sides))
+            return Interval(lo, hi).spread(np.shape(sides[0].lo))
+        except Exception as error:
+            raise InputError(
+                f"the enclosure of {self.name} must turn a pair (lo, hi) of arrays for each argument into one such "
+                f"pair, but: {error!r}"
+            ) from error
+
     def _at_finite(self, point: Sequence[Array]) -> Array:
         """The values, and NaN for no knowledge where a coordinate is infinite."""
         is_finite = np.isfinite(point).all(axis=0)
@@ -177,21 +236,33 @@ class Function:
 
     def spot_check(self, sides: Sequence[Interval]) -> None:
         """Raise an InputError if a sample shows that what is declared is false on the ranges of the arguments."""
-        if not self.is_certified or (self.budget or math.inf) < 5000:
+        # A small budget is spent on the answer: the check takes at most a twentieth of it.
+        count = int(min((self.budget or math.inf) / 20 / (4 + len(sides)), 128))
+        if not (count and (self.is_certified or self.directions)):
             return
         random = np.random.default_rng(0)
         boxes, points = [], []
         for side in sides:
             near = float(np.clip(0.0, *side))
             lo, hi = (float(end) if math.isfinite(end) else near + math.copysign(10 + abs(near), end) for end in side)
-            points.append(random.uniform(lo, hi, 128))
-            reach = (hi - lo) * 10 ** random.uniform(-3, 0, (2, 128))
+            points.append(random.uniform(lo, hi, count))
+            reach = (hi - lo) * 10 ** random.uniform(-3, 0, (2, count))
             boxes.append(Interval(np.maximum(points[-1] - reach[0], lo), np.minimum(points[-1] + reach[1], hi)))
         values = self.evaluate(points)
-        with np.errstate(all="ignore"):
-            lo, hi = self.enclose(boxes)
-        slack = 1e-9 * np.abs(values)
-        if (outside := (values + slack < lo) | (values - slack > hi)).any():
-            raise InputError(
-                f"what is declared of {self.name} does not hold near {self._at(points, int(outside.argmax()))}"
-            )
+        slack = 1e-9 * np.abs(np.nan_to_num(values, posinf=0.0, neginf=0.0))
+        # One argument at a time, since a weak one that is declared the wrong way hides behind a strong one.
+        for index, direction in enumerate(self.directions or ()):
+            if direction:
+                moved = self.evaluate([*points[:index], boxes[index].hi, *points[index + 1 :]])
+                if (wrong := direction * moved + slack < direction * values).any():
+                    raise InputError(
+                        f"what is declared of {self.name} does not hold near {self._at(points, int(wrong.argmax()))}: "
+                        f"it {'falls' if direction > 0 else 'rises'} with argument {index + 1}"
+                    )
+        if self.is_certified:
+            with np.errstate(all="ignore"):
+                lo, hi = self.enclose(boxes)
+            if (outside := (values + slack < lo) | (values - slack > hi)).any():
+                raise InputError(
+                    f"what is declared of {self.name} does not hold near {self._at(points, int(outside.argmax()))}"
+                )

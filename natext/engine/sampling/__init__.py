@@ -1,0 +1,1 @@
+"""Bounds by sampling, with a stated confidence."""
