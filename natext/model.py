@@ -263,6 +263,8 @@ class Model:
                 dependence=self.dependence,
                 title=self.title,
                 target=self.target,
+                _model=self,
+                _question=question,
                 details={key: value for key, value in details.items() if value},
             )
 

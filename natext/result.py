@@ -194,6 +194,8 @@ class Result:
     lp_solves: int = 0
     iterations: int = 0
     details: Mapping[str, Any] = field(default_factory=dict)
+    _model: Any = None
+    _question: Prevision | None = None
 
     @staticmethod
     def _of(

@@ -1,6 +1,11 @@
+import os
+
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# As on the command line. Worker processes inherit it.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -68,6 +68,8 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    # The matrices are small. Threads would cost start-up time, and far more on a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A title that the terminal cannot encode must not cost the answer.
     getattr(sys.stdout, "reconfigure", lambda **_: None)(errors="backslashreplace")
     with warnings.catch_warnings():

@@ -11,10 +11,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from natext.engine.master import Master, Mixture, OutOfTime, Pool
+from natext.engine.master import Master, Mixture, Pool
 from natext.engine.pricing import Weights, pricer_for
 from natext.engine.program import Bracket, Infeasible, Measure, Program, Proof
-from natext.engine.run import Gap, Run, best_of
+from natext.engine.run import Gap, OutOfTime, Run, best_of
 from natext.engine.witness import Weigher, find_witness
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import round_up

@@ -13,10 +13,9 @@ from natext.backends import Columns, LinearProgram, Status, open_session
 from natext.engine.focal.as_rows import first_knots, with_rows
 from natext.engine.focal.laws import FiniteLaw
 from natext.engine.line import thresholds
-from natext.engine.master import OutOfTime
 from natext.engine.problem import Problem
 from natext.engine.program import Axis, Bracket, Row
-from natext.engine.run import Gap, Run
+from natext.engine.run import Gap, OutOfTime, Run
 from natext.errors import InputError, SolverError
 from natext.expressions.evaluate import evaluate
 from natext.expressions.intervals import Array

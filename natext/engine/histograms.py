@@ -31,7 +31,7 @@ def histogram_witness(problem: Problem, knots: Mapping[str, list[Fraction]], sig
     ):
         return Bracket()
     ((name, own),) = knots.items()
-    basis = Basis(name, own, problem.ranges[name], sloped=False)
+    basis = Basis(name, own, (), sloped=False)
     rows = [*problem.rows, *(item.row for shape in problem.shapes for item in shape.rows(basis))]
     points = set.intersection(*(set(shape.atoms) for shape in problem.shapes))
     cells = np.array([*itertools.pairwise(own), *((point, point) for point in points)], dtype=float).reshape(-1, 2)

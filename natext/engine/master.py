@@ -11,16 +11,12 @@ import numpy as np
 from natext.backends import Columns, LinearProgram, Session, Solution, Status, open_session
 from natext.engine.pricing import Batch
 from natext.engine.program import Program
-from natext.engine.run import Run
+from natext.engine.run import OutOfTime, Run
 from natext.errors import SolverError
 from natext.expressions.intervals import Array
 
 _FAR = 1e4
 _LARGEST_COST = 1e4
-
-
-class OutOfTime(Exception):
-    pass
 
 
 def _power_of_two(values: Any) -> Any:

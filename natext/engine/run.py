@@ -22,6 +22,10 @@ ABSOLUTE_TOLERANCE = 1e-12
 Gap = Callable[[float], float]
 
 
+class OutOfTime(Exception):
+    """The time limit came before a solver had anything to say."""
+
+
 @dataclass
 class Effort:
     """What the methods did, and what they have to say about it."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, Protocol
@@ -40,36 +40,47 @@ class Bump(NamedTuple):
 
 @dataclass(frozen=True)
 class Basis:
-    """Hats on the knots, for a safe bound; or if not ``sloped``, the cells between them, for histograms."""
+    """Hats on the knots, for a safe bound; or if not ``sloped``, the cells between them, for histograms.
+
+    At the ``breaks``, where a gamble jumps, hats are cut in two and leave the point itself out.
+    """
 
     name: str
     knots: Sequence[Fraction]
-    ends: Range
+    breaks: Collection[Fraction]
     sloped: bool
 
-    def bumps(self, lo: Extended, hi: Extended, *, closed: tuple[bool, bool]) -> list[Bump]:
-        """Non-negative gambles, in order, that sum to 1 between the knots from lo to hi."""
+    def point(self, at: Fraction) -> Poly:
+        return step(coordinate(self.name) - at, strict=False) - step(coordinate(self.name) - at, strict=True)
+
+    def bumps(self, lo: Extended, hi: Extended) -> list[Bump]:
+        """Non-negative gambles, in order, that sum to 1 strictly between the knots from lo to hi, but for breaks."""
         x, knots = coordinate(self.name), [knot for knot in self.knots if lo <= knot <= hi]
-        cells = []
-        for i, (a, b) in enumerate(itertools.pairwise(knots)):
-            above = 1 - step(x - a, strict=i == 0 and closed[0])
-            cells.append(Bump(at_least(2, [above, step(x - b, strict=b == knots[-1] and not closed[1])]), b - a, a, b))
-        if not self.sloped or not cells:
-            return cells
-        halves: list[list[Bump]] = [[] for _ in knots]
-        for i, cell in enumerate(cells):
-            rising = cell.poly * (x - cell.lo) * (1 / cell.area)
-            halves[i].append(cell._replace(poly=cell.poly - rising, area=cell.area / 2))
-            halves[i + 1].append(cell._replace(poly=rising, area=cell.area / 2))
+        hats: list[list[Bump]] = [[]]
+        for a, b in itertools.pairwise(knots):
+            is_open = b in self.breaks or b == knots[-1]
+            cell = Bump(at_least(2, [1 - step(x - a, strict=False), step(x - b, strict=is_open)]), b - a, a, b)
+            if self.sloped:
+                rising = cell._replace(poly=cell.poly * (x - a) * (1 / cell.area), area=cell.area / 2)
+                hats[-1].append(rising._replace(poly=cell.poly - rising.poly))
+                cell = rising
+            hats += [[cell], []] if is_open or not self.sloped else [[cell]]
         return [
             Bump(
-                Poly.combination((1, h.poly) for h in hat),
-                sum((h.area for h in hat), Fraction(0)),
+                Poly.combination((1, half.poly) for half in hat),
+                Fraction(sum(half.area for half in hat)),
                 hat[0].lo,
                 hat[-1].hi,
             )
-            for hat in halves
+            for hat in hats
+            if hat
         ]
+
+    def without_atoms(self, lo: Extended, hi: Extended, reason: str, *, but: Fraction | None = None) -> list[Spanned]:
+        """Rows that leave no mass at the points from lo to hi that the hats leave out."""
+        knots = [knot for knot in self.knots if lo <= knot <= hi]
+        points = [knot for knot in knots if knot != but and (knot in self.breaks or knot in (knots[0], knots[-1]))]
+        return [Spanned(Row(-self.point(at), reason, kind="shape"), at, at) for at in points]
 
 
 class Shape(Protocol):

@@ -8,11 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from natext.backends import get_backend
-from natext.engine.master import OutOfTime
 from natext.engine.methods import choose
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
-from natext.engine.run import ABSOLUTE_TOLERANCE, Gap, Run, Tolerance
+from natext.engine.run import ABSOLUTE_TOLERANCE, Gap, OutOfTime, Run, Tolerance
 from natext.errors import SolverError
 from natext.expressions.black_box import BudgetSpent
 

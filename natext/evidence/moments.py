@@ -15,7 +15,7 @@ from natext.evidence.protocol import Piece, interval_text, number_or_interval, r
 from natext.expressions.gambles import Variable
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, extended
-from natext.expressions.previsions import E, Statement
+from natext.expressions.previsions import E, P, Statement
 
 
 class Moments:
@@ -61,6 +61,8 @@ class Moments:
         if low == high:
             yield E((x - low) ** 2).between(least**2, most**2)._worded(text)
             return
+        if most == 0:
+            yield (P(x.between(low, high)) == 1)._worded(text)
         ends = [end for end in (low, high) if isinstance(end, Fraction)]
         if len(ends) == 2 and most < math.inf:
             yield (E((x - low) * (x - high)) <= most**2)._worded(text)

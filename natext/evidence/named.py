@@ -30,7 +30,7 @@ _MONOTONE = {
     "genpareto", "geom", "gompertz", "invgamma", "invweibull", "loggamma", "lognorm", "lomax", "nbinom", "ncx2",
     "pareto", "poisson", "powerlaw", "randint", "rice", "skewnorm", "t", "triang", "weibull_max", "weibull_min",
 }  # fmt: skip
-_SAMPLES = 150
+_SAMPLES = 36
 _GUMBEL_SCALE = math.sqrt(6) / math.pi
 
 
@@ -271,7 +271,7 @@ def find_form(name: str, given: Mapping[str, Any]) -> Form:
     parameters = tuple(given)
     return Form(
         parameters,
-        lambda *values: from_scipy(family(**dict(zip(parameters, values, strict=True)))),
+        functools.lru_cache(256)(lambda *values: from_scipy(family(**dict(zip(parameters, values, strict=True))))),
         positive=("scale",),
         sampled=() if name in _MONOTONE else shapes,
         is_discrete=is_discrete(family),

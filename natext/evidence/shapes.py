@@ -73,10 +73,8 @@ class Unimodal(_Shape):
 
     def rows(self, basis: Basis) -> Iterator[Spanned]:
         (mode,) = self.landmarks
-        for side in (
-            basis.bumps(mode, math.inf, closed=(False, True)),
-            basis.bumps(-math.inf, mode, closed=(True, False))[::-1],
-        ):
+        yield from basis.without_atoms(-math.inf, math.inf, repr(self), but=mode)
+        for side in (basis.bumps(mode, math.inf), basis.bumps(-math.inf, mode)[::-1]):
             for inner, outer in itertools.pairwise(side):
                 poly = inner.poly * (outer.area / inner.area) - outer.poly
                 yield Spanned(
@@ -103,8 +101,10 @@ class Symmetric(_Shape):
     def rows(self, basis: Basis) -> Iterator[Spanned]:
         (centre,), x = self.landmarks, coordinate(self.name)
         knots = sorted({centre + abs(knot - centre) for knot in basis.knots})
-        bumps = Basis(self.name, knots, basis.ends, basis.sloped).bumps(centre, math.inf, closed=(False, True))
+        breaks = sorted({knots[-1], *(centre + abs(at - centre) for at in basis.breaks)} - {centre})
+        bumps = Basis(self.name, knots, breaks, basis.sloped).bumps(centre, math.inf)
         pieces: list[tuple[Poly, Extended]] = [(bump.poly, bump.hi) for bump in bumps]
+        pieces += [(basis.point(at), at) for at in breaks]
         for poly, reach in [*pieces, (1 - step(x - knots[-1], strict=False), math.inf)]:
             image = substitute(poly, {Atom("coordinate", (), self.name): 2 * centre - x})
             yield Spanned(Row(poly - image, repr(self), True, kind="shape", scale=1.0), 2 * centre - reach, reach)
@@ -197,7 +197,9 @@ class Density(_Shape):
 
     def rows(self, basis: Basis) -> Iterator[Spanned]:
         low, high = self._bounds
-        for bump in basis.bumps(*self._on, closed=(True, True)):
+        if high < math.inf:
+            yield from basis.without_atoms(*self._on, repr(self))
+        for bump in basis.bumps(*self._on):
             if low:
                 yield Spanned(
                     Row(bump.poly - Fraction(low) * bump.area, repr(self), low == high, kind="shape"), bump.lo, bump.hi

@@ -125,14 +125,16 @@ def _sum_of_steps(poly: Poly, atoms: Mapping[Atom, Interval]) -> Interval:
     lo, hi = surely @ gains + possibly @ losses - error, possibly @ gains + surely @ losses + error
     doubtful = np.flatnonzero((error > 0) & ((np.abs(lo) <= 2 * error) | (np.abs(hi) <= 2 * error)))
     if len(doubtful):
-        patterns, inverse = np.unique((surely + possibly)[doubtful], axis=0, return_inverse=True)
+        states = (surely + possibly)[doubtful]
+        codes = states @ 3.0 ** np.arange(len(values)) if len(values) <= 32 else np.arange(len(states))
+        _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
         ends = []
-        for pattern in patterns:
+        for pattern in states[first]:
             sure = sum((c for c, state in zip(poly.terms.values(), pattern, strict=True) if state == 2), Fraction(0))
             maybe = [c for c, state in zip(poly.terms.values(), pattern, strict=True) if state == 1]
             least, most = sure + sum(c for c in maybe if c < 0), sure + sum(c for c in maybe if c > 0)
             ends.append((iv.constant(least).lo, iv.constant(most).hi))
-        lo[doubtful], hi[doubtful] = np.array(ends)[inverse.ravel()].T
+        lo[doubtful], hi[doubtful] = np.array(ends)[inverse].T
     return Interval(lo, hi)
 
 

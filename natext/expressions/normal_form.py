@@ -10,7 +10,7 @@ from natext.expressions import nodes
 from natext.expressions.evaluate import integer_exponent, quorum
 from natext.expressions.nodes import COMPARISONS, Node, fold
 from natext.expressions.numbers import exact_sqrt
-from natext.expressions.polynomials import Atom, Poly, all_atoms, at_least, coordinate, function, step
+from natext.expressions.polynomials import Atom, Poly, all_atoms, at_least, coordinate, function, step, substitute
 
 
 def to_poly(root: Node) -> Poly:
@@ -77,7 +77,12 @@ def _comparison(op: str, difference: Poly) -> Poly:
 
 
 def _below(surface: Poly, *, strict: bool) -> Poly:
-    """A step, stated by its rational roots where it is a quadratic in one coordinate."""
+    """A step. On one coordinate it is stated by thresholds, if it is piecewise quadratic with rational roots."""
+    if len(surface.coordinates) == 1 and 1 <= surface.degree <= 2:
+        inner = sorted((atom for atom in surface.atoms if atom.args), key=lambda atom: atom.serial)
+        if 1 <= len(inner) <= 3 and all(atom.is_step and atom.args[0].is_plain for atom in inner):
+            on, off = (_below(substitute(surface, {inner[0]: Poly.number(state)}), strict=strict) for state in (1, 0))
+            return off + Poly.of(inner[0]) * (on - off)
     if surface.is_plain and surface.degree == 2 and len(surface.coordinates) == 1:
         (name,) = surface.coordinates
         curvature = surface.coefficient(name, 2)

@@ -15,10 +15,9 @@ import numpy as np
 from natext.backends import get_backend
 from natext.engine.focal.laws import FiniteLaw
 from natext.engine.focal.worst import Ties, integrand_of, worst_on
-from natext.engine.master import OutOfTime
 from natext.engine.methods import choose
 from natext.engine.problem import Problem
-from natext.engine.run import Run
+from natext.engine.run import OutOfTime, Run
 from natext.errors import ConvergenceWarning, InputError
 from natext.expressions.black_box import BudgetSpent
 from natext.expressions.evaluate import evaluate_exactly

@@ -90,9 +90,11 @@ def test_bad_arguments(run, arguments):
 
 
 def test_a_warning_goes_to_standard_error(run):
-    status, out, err = run("solve", "FILE", "--json", "--time-limit", 1e-9)
+    status, out, err = run(
+        "solve", "FILE", "--json", "--time-limit", 1e-9, problem=MARKOV.replace("P(X >= 10)", "E(-X**3)")
+    )
     assert status == 0 and err.startswith("warning: ") and "time limit" in err
-    assert json.loads(out)["upper"] >= 0.2
+    assert json.loads(out)["upper"] >= -8  # Jensen
 
 
 def test_version_backends_and_export(run, tmp_path):

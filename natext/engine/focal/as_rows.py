@@ -13,12 +13,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from natext.engine.focal.laws import ContinuousLaw, FiniteLaw, Law
+from natext.engine.conditioning import Range
+from natext.engine.focal.laws import ContinuousLaw, FiniteLaw, Law, Slices
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Row
 from natext.engine.run import Gap, Run
 from natext.engine.shapes import Basis, Spanned
-from natext.expressions.numbers import Extended, exact, nearest
+from natext.expressions.intervals import Array, Interval
+from natext.expressions.numbers import Extended, exact, extended, nearest, round_down, round_up
 from natext.expressions.polynomials import Poly, at_least, coordinate, step
 
 MOST_EXACT_ROWS = 300
@@ -54,13 +56,19 @@ def exact_rows(law: Law) -> list[Row] | None:
     return rows
 
 
-def relaxed_rows(law: Law, knots: Sequence[Fraction]) -> Iterator[Spanned]:
-    """Lower expectations of ramps, and of plateaus between two ramps, from fine slices."""
+def relaxed_rows(law: Law, knots: Sequence[Fraction], breaks: Sequence[Fraction]) -> Iterator[Spanned]:
+    """Lower expectations of ramps, of plateaus between two ramps and of steps at the breaks, from fine slices."""
     ordered = law.ordered
     with np.errstate(all="ignore"):
-        slices = ordered.whole()
+        slices = ordered.whole(deep=True)
         for parts in (40, 30, 30):
-            slices = ordered.split(slices, np.where(slices.can_split & (slices.mass > 1e-14), parts, 1))[1]
+            slices = ordered.split(
+                slices, np.where(slices.can_split & (slices.mass > 1e-3 / parts**2), parts, 1 + slices.can_split)
+            )[1]
+
+    def mean(values: Array) -> float:
+        return float((slices.mass * values).sum())
+
     x, ramps = coordinate(law.name), []
     for a, b in itertools.pairwise(knots):
         rise = _within(law.name, a, b) * (x - a) * (1 / (b - a)) + 1 - step(x - b, strict=False)
@@ -73,11 +81,15 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction]) -> Iterator[Spanned]:
         for rise, up, _, span in ramps:
             # The falling ramp that cuts off about as much as this rising one does.
             later = [ramp for ramp in ramps if ramp[3][0] >= span[1]]
-            if later and (share := slices.mass @ up) < 1:
-                fall, _, down, _ = min(later, key=lambda ramp: abs(slices.mass @ ramp[2] - share))
+            if later and (share := mean(up)) < 1:
+                fall, _, down, _ = min(later, key=lambda ramp: abs(mean(ramp[2]) - share))
                 weights.append((rise - fall, np.minimum(up, down), span))
+    yield from _tail_rows(law, slices, knots)
+    for at in breaks:
+        weights.append((1 - step(x - at, strict=False), (slices.left_lo > round_up(at)) * 1.0, (at, at)))
+        weights.append((step(x - at, strict=True), (slices.right_hi < round_down(at)) * 1.0, (at, at)))
     for poly, values, span in weights:
-        total, rest = float(slices.mass @ values), float(slices.mass @ (1 - values))
+        total, rest = mean(values), mean(1 - values)
         least = (
             exact(float(f"{total * (1 - 1e-8):.9g}"))
             if total < 0.5
@@ -85,6 +97,26 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction]) -> Iterator[Spanned]:
         )
         if least > 1e-13:
             yield Spanned(Row(poly - least, law.reason, kind="law"), *span)
+
+
+def _tail_rows(law: Law, slices: Slices, knots: Sequence[Fraction]) -> Iterator[Spanned]:
+    """Moments beyond the outer knots, or a trace of mass far out could make up any mean or variance."""
+    is_kept = slices.can_split | (slices.mass > 1e-99)
+    for way, knot, ends in ((-1, knots[0], slices.left_lo), (1, knots[-1], slices.right_hi)) if knots else ():
+        excess = (coordinate(law.name) - knot) * way
+        for power in (1, 2):
+            with np.errstate(all="ignore"):
+                terms = (
+                    slices.mass
+                    * np.maximum(way * (ends - nearest(knot)) + 4 * np.spacing(abs(nearest(knot))), 0) ** power
+                )
+            # A tail is closed where its probability underflows, if the slices before it are negligible.
+            if (
+                0 < (total := terms[is_kept].sum()) < math.inf
+                and terms[is_kept & (slices.mass < 1e-99)].sum() < 1e-30 * total
+            ):
+                poly = exact(float(f"{total * 1.001:.5g}")) - excess**power * (1 - step(excess, strict=False))
+                yield Spanned(Row(poly, law.reason, kind="law"), knot, knot)
 
 
 def short(value: float, unit: float) -> Fraction:
@@ -101,6 +133,9 @@ def first_knots(problem: Problem, name: str, count: int) -> list[Fraction]:
         if isinstance(law, ContinuousLaw):
             with np.errstate(all="ignore"):
                 places = [*law.left.quantile(tails).lo, *law.right.quantile(-tails).hi]
+                places += [*law.left.quantile(-tails[1:4]).lo, *law.right.quantile(tails[1:4]).hi] * (
+                    not law.is_precise
+                )
         else:
             ends = np.concatenate([law.lo, law.hi])
             places = (
@@ -116,6 +151,15 @@ def first_knots(problem: Problem, name: str, count: int) -> list[Fraction]:
     return sorted({knot for knot in (*knots, lo, hi) if isinstance(knot, Fraction) and lo <= knot <= hi})
 
 
+def _hull(ends: Range, box: Interval) -> Range:
+    """The range, cut down to where a variable's laws can put it."""
+    lo, hi = (
+        extended(math.nextafter(end, way * math.inf)) if math.isfinite(end) and end % 1 else extended(end)
+        for end, way in zip(box, (-1, 1), strict=True)
+    )
+    return max(ends[0], lo), min(ends[1], hi)
+
+
 def with_rows(problem: Problem, knots: dict[str, list[Fraction]]) -> tuple[Problem, list[Spanned]]:
     """The problem with rows in place of its laws and shapes, and those of the rows that depend on the knots."""
     exactly: list[Row] = []
@@ -123,11 +167,14 @@ def with_rows(problem: Problem, knots: dict[str, list[Fraction]]) -> tuple[Probl
     for law in problem.laws:
         rows = exact_rows(law)
         exactly += rows or []
-        spanned += relaxed_rows(law, knots[law.name]) if rows is None else []
+        spanned += relaxed_rows(law, knots[law.name], problem.thresholds(law.name)) if rows is None else []
     for shape in problem.shapes:
-        spanned += shape.rows(Basis(shape.name, knots[shape.name], problem.ranges[shape.name], sloped=True))
+        spanned += shape.rows(Basis(shape.name, knots[shape.name], problem.thresholds(shape.name), sloped=True))
     return replace(
         problem,
+        ranges={
+            name: _hull(ends, problem.box[name]) if name in knots else ends for name, ends in problem.ranges.items()
+        },
         laws=(),
         shapes=(),
         rows_only=True,
@@ -146,7 +193,11 @@ def relaxed_names(problem: Problem) -> list[str]:
 class ExactRows:
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        if not problem.laws or problem.dependence == "random-set" or relaxed_names(problem):
+        if (
+            not problem.laws
+            or (problem.dependence == "random-set" and len(problem.ranges) > 1)
+            or relaxed_names(problem)
+        ):
             return False
         sizes = [len(exact_rows(law) or ()) + 2 for law in problem.laws]
         if problem.focal_laws is None or len(problem.ranges) == 1:

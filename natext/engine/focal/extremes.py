@@ -43,6 +43,12 @@ def _monotone(problem: Problem, candidates: dict[str, Law | Staircase]) -> dict[
     return {name: way for name, way in ways.items() if any(exact_rows(law) is None for law in problem.laws_on(name))}
 
 
+def _is_independence(problem: Problem, monotone: dict[str, int]) -> bool:
+    """Irrelevance is independence if no variable can gain by answering another."""
+    precise = {law.name for law in problem.laws if law.is_precise}
+    return problem.dependence == "irrelevant" and problem.ranges.keys() <= monotone.keys() | precise
+
+
 class Extremes:
     @staticmethod
     def accepts(problem: Problem) -> bool:
@@ -70,17 +76,10 @@ class Extremes:
     def _method(self, sign: int) -> Method:
         problem, ways = self.problem, self.ways
         extremes = [self.candidates[name].extreme(-sign * ways[name]) for name in problem.ranges if name in ways]
-        is_all_monotone = problem.ranges.keys() <= {
-            *self.monotone,
-            *(law.name for law in problem.laws if law.is_precise),
-        }
         return self.run.choose(
             replace(
                 problem,
-                # If no variable can gain by answering another, irrelevance is independence.
-                dependence="independent"
-                if problem.dependence == "irrelevant" and is_all_monotone
-                else problem.dependence,
+                dependence="independent" if _is_independence(problem, self.monotone) else problem.dependence,
                 statements=tuple(s for s in problem.statements if not self._is_replaced(s.gamble._node.variables)),
                 laws=(*(law for law in problem.laws if law.name not in ways), *extremes),
             )
@@ -102,9 +101,10 @@ class ExtremesButOne(Extremes):
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return (bool(problem.laws) or problem.dependence == "independent") and bool(
-            _but_one(problem, _monotone(problem, _candidates(problem)))
-        )
+        if not problem.laws and problem.dependence != "independent":
+            return False
+        monotone = _monotone(problem, _candidates(problem))
+        return bool(_but_one(problem, monotone)) or (len(problem.ranges) > 1 and _is_independence(problem, monotone))
 
     def _reduced(self, monotone: dict[str, int]) -> dict[str, int]:
         return _but_one(self.problem, monotone)

@@ -275,8 +275,9 @@ class ContinuousLaw:
         return self._between(edges, np.delete(np.arange(len(edges) - 1), len(lower) - 1))
 
     def _between(self, edges: Array, starts: Array) -> Slices:
-        left = self.left.quantile(edges)
-        right = left if self.is_precise else self.right.quantile(-edges if self.is_nested else edges)
+        with np.errstate(all="ignore"):
+            left = self.left.quantile(edges)
+            right = left if self.is_precise else self.right.quantile(-edges if self.is_nested else edges)
         start, stop = edges[starts], edges[starts + 1]
         far = np.maximum(np.abs(start), np.abs(stop))
         low, high = (starts + 1, starts) if self.is_nested else (starts, starts + 1)

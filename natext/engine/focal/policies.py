@@ -86,6 +86,7 @@ class Policies:
             mesh, slices = Mesh(self.program), self.law.whole(deep=self.is_own)
             slices = self.law.split(slices, np.where(slices.can_split, np.where(slices.mass > 1e-4, 48, 2), 1))[1]
         for _ in range(40):
+            before = self.run.remaining
             with np.errstate(all="ignore"):
                 if self.is_own:
                     mesh.insert_ends(np.concatenate(slices[4:]))
@@ -93,7 +94,8 @@ class Policies:
                 bracket, gaps, cells, misfit = self._solve(mesh, slices, outer, inner, sign, gap, known)
             yield (best := best.merged(bracket))
             goal = gap(best.outer if best.inner is None else best.inner)
-            if best.width <= goal or self.run.expired or max(len(slices.mass), len(mesh) / 6) > _MOST_SLICES:
+            is_out_of_time = self.run.remaining < 3 * (before - self.run.remaining)  # the next round is larger
+            if best.width <= goal or is_out_of_time or max(len(slices.mass), len(mesh) / 6) > _MOST_SLICES:
                 return
             with np.errstate(all="ignore"):
                 parts = np.maximum(_parts(gaps, goal / 2), _parts(misfit, _MISFIT / 2) if misfit.sum() > _MISFIT else 1)

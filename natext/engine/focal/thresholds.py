@@ -103,8 +103,10 @@ def probability_given_others(
 
     With ``one_sided``, only if the event is a threshold that always faces the same way.
     """
-    if not (isinstance(law, ContinuousLaw) and law.is_precise and law.left.has_tails and event.is_event):
+    if not (isinstance(law, ContinuousLaw) and law.is_precise and law.left.has_tails):
         return None
+    if not event.is_event:
+        return None if one_sided else _mean_given_others(event, law, box)
     below, above = (functools.partial(Node, "call", data=_Tail(law.left, upper)) for upper in (False, True))
     for is_opposite in (False, True):
         conjuncts = _conjuncts(complement(event) if is_opposite else event)
@@ -145,6 +147,24 @@ def probability_given_others(
             inside = Node("call", (*low[0], *high[0]), _Band(_Tail(law.left, False), _Tail(law.left, True)))
         return functools.reduce(functools.partial(_combine, "*"), others, inside)
     return None
+
+
+def _mean_given_others(node: Node, law: Law, box: Mapping[str, Interval]) -> Node | None:
+    """The mean over the law of a gamble that is linear in events, such as (A - m) * B with B free of the law."""
+
+    def rule(part: Node, args: list[Any]) -> Node | None:
+        if law.name not in part.variables:
+            return part
+        if part.is_event:
+            return probability_given_others(part, law, box)
+        has_one_factor = part.op == "*" and any(law.name not in arg.variables for arg in part.args)
+        return (
+            Node(part.op, tuple(args))
+            if (part.op in ("+", "-", "neg") or has_one_factor) and None not in args
+            else None
+        )
+
+    return fold(node, rule) if law.name in node.variables else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,15 @@
 """Pricing: the least value of a combination of gambles over the continuous domain, and points near it."""
 
 from natext.engine.pricing.base import Batch, Pricer, Weights
-from natext.engine.pricing.boxes import BoxPricer
 from natext.engine.pricing.patches import PatchPricer
 from natext.engine.program import Program
 
 __all__ = ["Batch", "Pricer", "Weights", "pricer_for"]
 
-_PRICERS = (PatchPricer, BoxPricer)
-
 
 def pricer_for(program: Program) -> Pricer:
-    return next(kind for kind in _PRICERS if kind.accepts(program))(program)
+    if PatchPricer.accepts(program):
+        return PatchPricer(program)
+    from natext.engine.pricing.boxes import BoxPricer
+
+    return BoxPricer(program)

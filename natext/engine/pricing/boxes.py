@@ -25,10 +25,6 @@ _MOST_EXACT_POINTS = 12
 
 
 class BoxPricer:
-    @staticmethod
-    def accepts(program: Program) -> bool:
-        return True
-
     def __init__(self, program: Program) -> None:
         self.axes = program.axes
         self.table = Table(program.polys)

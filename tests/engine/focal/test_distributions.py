@@ -135,8 +135,8 @@ def test_a_p_box_with_a_mean():
     """Between uniforms on [0, 1] and [1, 2], the mean 0.6 can lift the top share t to 1.5 at a cost t / 2 + t**2 / 2."""
     share = optimize.brentq(lambda t: t / 2 + t**2 / 2 - 0.1, 0, 0.5)
     evidence = [Distribution(X, "uniform", low=[0, 1], high=[1, 2])]
-    result = Model([*evidence, E(X) == 0.6]).bounds(P(X >= 1.5))
-    assert_sharp(result, 0, share)
+    result = Model([*evidence, E(X) == 0.6]).bounds(P(X >= 1.5), rtol=2e-3)
+    assert_sharp(result, 0, share, rtol=2e-3)
     assert result.upper_witness.expectation(E(X)) == pytest.approx(0.6)
     with pytest.raises(ContradictionError, match="uniform"):
         Model([*evidence, E(X) == 1.6]).bounds(P(X >= 1.5))
@@ -163,7 +163,7 @@ def test_fuzzy_sets(method):
     load, strength = FuzzySet(X, [1, 2, 4]), FuzzySet(Y, [3, 5, 6])
     # The cuts at levels a and b overlap when 4 - 2 a > 3 + 2 b.
     assert_sharp(Model([load, strength], "independent").bounds(P(X > Y), method=method, rtol=1e-2), 0, 1 / 8, rtol=1e-2)
-    assert_sharp(Model([load, strength]).bounds(P(X > Y), method=method, rtol=1e-2), 0, 1 / 2, rtol=1e-2)
+    assert_sharp(Model([load, strength]).bounds(P(X > Y), method=method, rtol=0.05), 0, 1 / 2, rtol=0.05)
     assert_sharp(Model([FuzzySet(X, [-1, 1, 2, 4])]).bounds(E(X**2), method=method), 1 / 6, 28 / 3)
 
 

@@ -1,0 +1,13 @@
+from .baselines import normal_failure_probability as normal_failure_probability
+from .baselines import shift_mean as shift_mean
+from .consonant import FuzzyRelation as FuzzyRelation
+from .consonant import inner_consonant as inner_consonant
+from .consonant import outer_consonant as outer_consonant
+from .inclusion import strong_inclusion as strong_inclusion
+from .inclusion import weak_inclusion as weak_inclusion
+from .labels import Covering as Covering
+from .labels import describe_data as describe_data
+from .learnt import LearntLimitState as LearntLimitState
+from .levels import FailureLevels as FailureLevels
+from .relations import RandomRelation as RandomRelation
+from .systems import System as System
