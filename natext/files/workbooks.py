@@ -11,6 +11,7 @@ from typing import Any
 
 from natext.errors import InputError, suggestion
 from natext.files.layout import MAX_HEAD, MAX_ROWS, MAX_TABLE_BYTES, Layout, Rows
+from natext.files.numerals import is_number
 from natext.files.reading import brief
 
 MAX_CELLS = 10_000_000
@@ -81,10 +82,10 @@ def _chosen(sheets: list[Any], wanted: str | int | None) -> Any:
             sheet
             for sheet in sheets
             if sheet.sheet_state == "visible"
-            and any(value is not None for row in itertools.islice(_values(sheet), MAX_HEAD) for value in row)
+            and any(is_number(_text(value)) for row in itertools.islice(_values(sheet), MAX_HEAD) for value in row)
         ]
         if len(filled) > 1:
-            raise InputError(f"several sheets hold data; choose one of {brief(titles)} with sheet")
+            raise InputError(f"several sheets hold numbers; choose one of {brief(titles)} with sheet")
         return (filled or sheets)[0]
     for position, sheet in enumerate(sheets, 1):
         if wanted == position or (isinstance(wanted, str) and wanted.strip().lower() == sheet.title.strip().lower()):

@@ -171,8 +171,9 @@ def _family(item: Distribution) -> dict[str, Any]:
     import scipy.stats
 
     frozen = item.family
-    family: Any = getattr(frozen, "dist", frozen)
-    if family is frozen or type(getattr(scipy.stats, str(family.name), None)) is not type(family):
+    family: Any = getattr(frozen, "dist", None)
+    is_scipys = family is not None and isinstance(getattr(scipy.stats, str(family.name), None), type(family))
+    if not is_scipys:
         raise InputError(f"a problem file cannot say {item}; give the family by name, with its parameters")
     order = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {name: float(value) for name, value in (dict(zip(order, frozen.args, strict=False)) | frozen.kwds).items()}

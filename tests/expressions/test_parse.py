@@ -114,8 +114,8 @@ def test_random_text_is_parsed_or_refused(seed):
         "٣",
         "",
     ]
-    forms = [f"{{}} {sign} {{}}" for sign in "+ - * / ** < <= == != > and or , |".split()]
-    forms += [f"{name}({{}})" for name in "E P sqrt log exp tan abs - not".split()]
+    forms = [f"{{}} {sign} {{}}" for sign in (*"+-*/<>,|", "**", "<=", "==", "!=", "and", "or")]
+    forms += [f"{name}({{}})" for name in (*"EP-", "sqrt", "log", "exp", "tan", "abs", "not")]
     forms += ["({})", "min({}, {})", "at_least({}, {})", "E({} | {})", "P({}, given={})"]
 
     def text(depth):

@@ -178,7 +178,7 @@ def workbook(path, **sheets):
 
 def test_workbooks(read, tmp_path, monkeypatch):
     path, table = tmp_path / "b.xlsx", [["Bolts"], [], ["Low (kN)", "High (kN)", "Count"], *ROWS]
-    assert read(workbook(path, empty=[], data=table)) == ROWS
+    assert read(workbook(path, empty=[], notes=[["Read me"]], data=table)) == ROWS
     assert read(workbook(path, data=[[3.398], ["1,5"], [1.5e-7]]), decimal=",") == points(3.398, 1.5, 1.5e-7)
     both = workbook(path, a=[[1]], b=table)
     assert read(both, sheet="B") == read(both, sheet=2) == ROWS
