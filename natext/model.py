@@ -89,6 +89,7 @@ class Model:
         self.system, self.target = system, None if target is None else float(target)
         self.dependence = one_of(dependence, DEPENDENCE, "dependence")
         self.title = title
+        self._document: dict[str, Any] | None = None  # that of the file it was read from
         self.evidence = (
             tuple(evidence) if isinstance(evidence, Iterable) and not isinstance(evidence, str) else (evidence,)
         )
@@ -119,6 +120,8 @@ class Model:
         if isinstance(query, str):
             return parse_query(query, self._names)
         question = self.query if query is None else query
+        if question is None:
+            raise InputError('there is no question; give one, or in a file write query = "P(...)" before any [section]')
         if not isinstance(question, Prevision):
             raise InputError(f"the question must be P(event) or E(expression), not {question!r}")
         return question

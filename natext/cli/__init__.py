@@ -16,7 +16,19 @@ from natext.errors import NatextError
 from natext.report.text import printable
 
 # Each command is the function `command` of the module of its name, imported only when it is needed.
-_COMMANDS = ("solve", "crosscheck", "backends", "export")
+_COMMANDS = (
+    "example",
+    "solve",
+    "verify",
+    "report",
+    "sweep",
+    "cdf",
+    "design",
+    "crosscheck",
+    "bench",
+    "backends",
+    "export",
+)
 _INTERRUPTED = 130
 
 
@@ -33,7 +45,7 @@ class _Commands(click.Group):
 def cli() -> None:
     """Sharp, proved bounds on reliability from partial knowledge.
 
-    Exit status: 0 answered, 2 bad input, 3 the evidence contradicts itself, 4 the solver failed.
+    Exit status: 0 answered, 1 a check found a fault, 2 bad input, 3 the evidence contradicts itself, 4 the solver failed.
     """
 
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import click
 
+from natext.cli.workers import executor as executor
 from natext.model import METHODS
 from natext.report.text import figure
 from natext.result import Result
@@ -48,6 +49,14 @@ def search_options(command: Command) -> Command:
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def executor_options(command: Command) -> Command:
+    """The arguments of `executor`."""
+    command = click.option("--scheduler", metavar="ADDRESS", help="Run tasks on an existing Dask cluster.")(command)
+    return click.option("--workers", type=click.IntRange(1), metavar="N", help="Run tasks in N local processes.")(
+        command
+    )
 
 
 def echo_json(value: object) -> None:

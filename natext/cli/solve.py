@@ -11,13 +11,14 @@ import click
 from natext.cli import options
 from natext.files.problems import load
 from natext.files.reading import at
-from natext.result import plain
+from natext.result import Result, plain
 
 
 @click.command("solve")
 @options.problem_file
 @options.as_json
 @options.search_options
+@options.executor_options
 @click.option("--witness", is_flag=True, help="Also print the distributions that attain the bounds.")
 @click.option("--certificate", is_flag=True, help="Also print the proofs of the bounds.")
 @click.option("--table", is_flag=True, help="Also print the second-order table of patterns.")
@@ -25,7 +26,15 @@ from natext.result import plain
     "--caution", type=click.FloatRange(0, 1), metavar="ETA", help="Also give eta * lower + (1 - eta) * upper."
 )
 def command(
-    file: Path, as_json: bool, witness: bool, certificate: bool, table: bool, caution: float | None, **search: Any
+    file: Path,
+    as_json: bool,
+    workers: int | None,
+    scheduler: str | None,
+    witness: bool,
+    certificate: bool,
+    table: bool,
+    caution: float | None,
+    **search: Any,
 ) -> None:
     """Bound the query of a problem file.
 
@@ -33,20 +42,30 @@ def command(
     """
     model = load(file)
     # Warnings wait until the progress line is gone.
-    with warnings.catch_warnings(record=True) as caught, options.progress_line() as progress, at(str(file)):
-        result = model.bounds(progress=progress, **search)
+    with (
+        options.executor(workers, scheduler) as executor,
+        warnings.catch_warnings(record=True) as caught,
+        options.progress_line() as progress,
+        at(str(file)),
+    ):
+        result = model.bounds(progress=progress, executor=executor, **search)
+        if table and result.second_order:
+            result.second_order.complete(time_limit=search["time_limit"])
     for warning in caught:
         warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+    extras: dict[str, Any] = {} if caution is None else {"caution": caution, "point": result.point(caution)}
     if as_json:
-        options.echo_json(
-            result.to_dict() | ({} if caution is None else {"caution": caution, "point": plain(result.point(caution))})
-        )
+        options.echo_json(result.to_dict() | plain(extras))
         return
     click.echo(result)
     if caution is not None:
-        click.echo(f"with caution {caution:g}: {result.point(caution):.6g}")
+        click.echo(f"with caution {caution:g}: {extras['point']:.6g}")
     if table and result.second_order:
         click.echo(f"\n{result.second_order}")
+    _echo_evidence(result, witness=witness, certificate=certificate)
+
+
+def _echo_evidence(result: Result, *, witness: bool, certificate: bool) -> None:
     for side in ("lower", "upper"):
         if witness and (found := getattr(result, f"{side}_witness")):
             click.echo(f"\nWitness of the {side} bound\n{found}")

@@ -197,7 +197,12 @@ class Problem:
 
 
 def _is_rounded(statement: Statement) -> bool:
-    numbers = [statement.lower, statement.upper, *(node.data for node in walk(statement.gamble._node))]
+    numbers = [
+        statement.lower,
+        statement.upper,
+        *(statement.belief or ()),
+        *(node.data for node in walk(statement.gamble._node)),
+    ]
     return any(isinstance(number, Rounded) for number in numbers)
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from natext.backends import Backend, Session, Solution
 from natext.engine.program import Bracket
+from natext.expressions.clock import OutOfTime as OutOfTime
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -20,10 +21,6 @@ ABSOLUTE_TOLERANCE = 1e-12
 
 # How wide a bracket may be, given the value of its bound.
 Gap = Callable[[float], float]
-
-
-class OutOfTime(Exception):
-    """The time limit came before a solver had anything to say."""
 
 
 @dataclass

@@ -13,7 +13,10 @@ from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
 from natext.engine.run import ABSOLUTE_TOLERANCE, Gap, OutOfTime, Run, Tolerance
 from natext.errors import SolverError
+from natext.expressions import clock
 from natext.expressions.black_box import BudgetSpent
+
+_GRACE = 2.0  # seconds after the time limit in which a search may still finish its witness
 
 
 @dataclass
@@ -52,7 +55,8 @@ def safe_bounds(problem: Problem) -> tuple[float, float]:
 def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Outcome], None] | None) -> Outcome:
     outcome = Outcome({sign: problem.vacuous(sign) for sign in (1, -1)}, lenient=problem.lenient)
     try:
-        _search(outcome, problem, run, _aim(problem, run, tolerance), watch)
+        with clock.until(run.deadline + _GRACE):
+            _search(outcome, problem, run, _aim(problem, run, tolerance), watch)
     except OutOfTime:
         pass
     except BudgetSpent as error:
@@ -100,7 +104,7 @@ def _search(outcome: Outcome, problem: Problem, run: Run, aim: Gap, watch: Calla
             outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
             if not (run.effort.is_estimate or run.effort.is_statistical):
                 _require_overlap(outcome.brackets)
-        if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -2:
+        if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -_GRACE:
             del searches[sign]
         if watch:
             watch(outcome)

@@ -27,6 +27,8 @@ def _focal_sets(distribution: Any, variable: Variable) -> tuple[Array, Array, Ar
         lo, hi, weights = values, values, np.asarray(getattr(distribution, "dist", distribution).pk, dtype=float)
     else:
         median = float(distribution.median())
+        if not abs(median) < 1e14:
+            raise InputError("the distribution's values are too large to list as whole numbers")
         centre = median + round(min(max(median, variable.low), variable.high) - median)
         reach = 64
         while reach < MAX_ATOMS // 2 and max(distribution.cdf(centre - reach), sf(centre + reach)) > 0:

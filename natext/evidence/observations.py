@@ -64,7 +64,9 @@ class Observations(Focal):
         self.s = float(exact(s, "s"))
         if self.s < 0:
             raise InputError(f"s cannot be negative, but is {s}")
-        self._lo, self._hi, self.counts = self._read(data, counts, error)
+        # The last row is the whole range, for the unseen observations.
+        unseen = variable.low, variable.high, self.s
+        self._rows = [np.append(part, last) for part, last in zip(self._read(data, counts, error), unseen, strict=True)]
         if not (self.s or self.counts.any()):
             raise InputError("with s = 0 there must be at least one observation")
 
@@ -91,27 +93,24 @@ class Observations(Focal):
 
     @property
     def intervals(self) -> Array:
-        return np.stack([self._lo, self._hi], axis=1)
+        return np.stack(self._rows[:2], axis=1)[:-1]
+
+    @property
+    def counts(self) -> Array:
+        return self._rows[2][:-1]
 
     def updated(self, data: ArrayLike, *, counts: ArrayLike | None = None, error: ArrayLike = 0.0) -> Observations:
         """These observations and some new ones."""
         result = copy.copy(self)
-        old = self._lo, self._hi, self.counts
-        result._lo, result._hi, result.counts = map(
-            np.concatenate, zip(old, self._read(data, counts, error), strict=True)
-        )
+        new = self._read(data, counts, error)
+        result._rows = [np.insert(old, -1, more) for old, more in zip(self._rows, new, strict=True)]
         return result
 
     def __repr__(self) -> str:
         return f"the {self.counts.sum():.15g} observations of {self.variable.name}, with s = {self.s:g}"
 
     def focal_sets(self) -> Piece:
-        variable, parts = self.variable, (self._lo, self._hi, self.counts)
-        if self.s:
-            lo, hi, weights = (
-                np.append(part, last) for part, last in zip(parts, (variable.low, variable.high, self.s), strict=True)
-            )
-            parts = lo, hi, weights
+        variable, (lo, hi, weights) = self.variable, (part if self.s else part[:-1] for part in self._rows)
         size = f"{self.counts.sum():.15g} observations"
         note = f"{variable.name}: {size} under the imprecise Dirichlet model with s = {self.s:g}"
-        return Piece(variable, "laws", finite_law(variable, *parts, repr(self)), (note,), self.s)
+        return Piece(variable, "laws", finite_law(variable, lo, hi, weights, repr(self)), (note,), self.s)

@@ -23,7 +23,7 @@ def numbers_of(values: Any, what: str) -> Array:
             array.dtype.kind == "O" and any(isinstance(v, str | bool) for v in array.flat)
         ):
             raise TypeError
-        return np.array(array, dtype=float)
+        return np.asarray(array, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be numbers, in rows of equal length") from None
 
@@ -86,7 +86,7 @@ class RandomSet(Focal):
         if table.ndim != 2 or table.shape[1] != 2 or not len(table):
             raise InputError("intervals must be a list of [low, high] pairs")
         lo, hi = within_range(variable, table[:, 0], table[:, 1], "interval")
-        self.masses = weights_of(masses, len(table), "mass")
+        self.masses = weights_of(masses, len(table), "mass").copy()
         if abs((total := math.fsum(self.masses)) - 1) > 1e-9:
             raise InputError(f"the masses must sum to 1, but sum to {total:.12g}")
         self.intervals = np.stack([lo, hi], axis=1)

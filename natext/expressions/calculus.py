@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from natext.expressions import clock
 from natext.expressions import intervals as iv
 from natext.expressions.evaluate import apply_exactly
 from natext.expressions.intervals import Interval
@@ -83,6 +84,7 @@ class Horner:
     """A polynomial nested for interval evaluation, so that its leading term decides an infinite tail."""
 
     def __init__(self, poly: Poly) -> None:
+        clock.check()
         counts = Counter(atom for monomial in poly.terms for atom, _ in monomial if not atom.is_step)
         self.branches: list[tuple[Atom, int, Horner]] = []
         terms = poly.terms
@@ -101,6 +103,7 @@ class Horner:
         self.is_one = not self.branches and terms == {(): 1}
 
     def enclose(self, atoms: Mapping[Atom, Interval]) -> Interval:
+        clock.check()
         total = None
         if self.rest.terms or not self.branches:
             total = self.constant if self.rest.is_constant else _sum_of_steps(self.rest, atoms)

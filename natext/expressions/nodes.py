@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import weakref
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -10,6 +11,9 @@ from typing import Any, ClassVar, TypeVar
 from natext.expressions.numbers import number_text
 
 T = TypeVar("T")
+
+# Two threads that make the same node must get the same object.
+INTERNING = threading.RLock()
 
 COMPARISONS = frozenset({"<", "<=", ">", ">=", "==", "!="})
 LOGIC = frozenset({"and", "or", "not", "at_least"})
@@ -32,7 +36,8 @@ class Node:
             node = super().__new__(cls)
             node.op, node.args, node.data = op, args, data
             node.variables = frozenset([data]) if op == "variable" else frozenset().union(*(a.variables for a in args))
-            cls._known[key] = node
+            with INTERNING:
+                node = cls._known.setdefault(key, node)
         return node
 
     def __reduce__(self) -> tuple[Any, ...]:

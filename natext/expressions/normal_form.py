@@ -39,7 +39,8 @@ def _rule(node: Node, args: list[Poly]) -> Poly:
         case "sqrt":
             return function("power", args[0], Poly.number(Fraction(1, 2)))
         case "abs":
-            return args[0] * (1 - _below(args[0], strict=False) * 2)
+            inner = _bounded(args[0])
+            return inner * (1 - _below(inner, strict=False) * 2)
         case "min":
             return functools.reduce(_least, args)
         case "max":
@@ -62,10 +63,13 @@ def _integer_power(base: Poly, exponent: int) -> Poly:
     return function("reciprocal", base) ** -exponent
 
 
+def _bounded(poly: Poly) -> Poly:
+    """A long polynomial as one atom, since each further abs, min or max would double its terms."""
+    return function("group", poly) if len(poly.terms) > 40 else poly
+
+
 def _least(a: Poly, b: Poly) -> Poly:
-    difference = a - b
-    if len(difference.terms) > 40:  # each further argument would double the terms
-        difference = function("group", difference)
+    difference = _bounded(a - b)
     return b + difference * _below(difference, strict=False)
 
 

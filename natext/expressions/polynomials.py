@@ -12,6 +12,9 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, ClassVar
 
+from natext.expressions import clock
+from natext.expressions.nodes import INTERNING
+
 Monomial = tuple[tuple["Atom", int], ...]
 
 _MOST_TERMS = 5000  # a larger product stays unexpanded
@@ -41,7 +44,8 @@ class Atom:
             atom.coordinates = frozenset(own).union(*(arg.coordinates for arg in args))
             atom.is_step = kind == "step"
             atom.is_switch = atom.is_step and all(inner.is_step for inner in args[0].atoms)
-            cls._known[kind, args, data] = atom
+            with INTERNING:
+                atom = cls._known.setdefault((kind, args, data), atom)
         return atom
 
 
@@ -71,6 +75,7 @@ class Poly:
 
     @staticmethod
     def combination(parts: Iterable[tuple[Fraction | int, Poly]]) -> Poly:
+        clock.check()
         total: dict[Monomial, Fraction] = {}
         for weight, poly in parts:
             for monomial, coefficient in poly.terms.items() if weight else ():
@@ -158,6 +163,7 @@ class Poly:
 
     def value(self, atoms: Mapping[Atom, Any]) -> Any:
         """The value, given the atoms' values as fractions."""
+        clock.check()
         total = _ZERO
         for monomial, term in self.terms.items():
             for atom, power in monomial:

@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Factor, Proof
 from natext.engine.run import Gap, Run, relative_part
 from natext.expressions import intervals as iv
+from natext.expressions import nodes
 from natext.expressions.intervals import Interval
-from natext.expressions.nodes import Node
+from natext.expressions.nodes import Node, substitute
+from natext.expressions.numbers import exact, round_down, round_up
 
 MOST_BOXES = 1_800_000
 SUM = "the masses of independent focal sets, times the gamble's worst value on each, sum to the bound"
@@ -48,15 +51,31 @@ class Sweep:
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         low, high = self.low, self.high
         counts = _ranks(low.lo, high.lo, with_ties="=" in self.problem.query.op)
-        value, is_complement = float((low.weight_before[counts] * high.weights).sum()) / (low.total * high.total), False
-        if value > 0.999:
-            value, is_complement = (
-                float((low.weight_from[counts] * high.weights).sum()) / (low.total * high.total),
-                True,
-            )
-        ends = iv.outward(value, value, low.rounding + high.rounding + 2.0**-47)
-        outer, inner = signed(ends if not is_complement else iv.neg(ends), sign, is_complement)
+        if low.is_even and high.is_even:
+            value = _even_sum(low, high, counts)
+            outer, inner = round_down(sign * value), round_up(sign * value)
+        else:
+            below, above = (float((part * high.weights).sum()) / high.total for part in low.masses_around(counts))
+            share = min(below, above) if below > 0.999 else below
+            ends = iv.outward(share, share, low.rounding + high.rounding + 2.0**-47)
+            outer, inner = signed(iv.neg(ends) if below > 0.999 else ends, sign, below > 0.999)
         yield Bracket(outer, inner, Proof(outer, SUM), (low, high))
+
+
+def _even_sum(low: FiniteLaw, high: FiniteLaw, counts: np.ndarray) -> Fraction:
+    """The probability in whole numbers, when only the first and last weights differ from the rest."""
+    (first, each, last), (first_key, each_key, last_key) = (map(exact, law.weights[[0, 1, -1]]) for law in (low, high))
+
+    def weight_below(ranks: np.ndarray) -> Fraction:
+        some, every = (len(ranks) - int(np.searchsorted(ranks, rank)) for rank in (1, len(low.lo)))
+        return each * int(ranks.sum()) + (first - each) * some + (last - each) * every
+
+    pairs = (
+        first_key * weight_below(counts[:1])
+        + each_key * weight_below(counts[1:-1])
+        + last_key * weight_below(counts[-1:])
+    )
+    return pairs / (first + each * (len(low.lo) - 2) + last) / (first_key + each_key * (len(high.lo) - 2) + last_key)
 
 
 def _ranks(values: np.ndarray, keys: np.ndarray, *, with_ties: bool) -> np.ndarray:
@@ -85,7 +104,18 @@ class _Sum:
         self.is_precise = all(law.is_precise for law in laws)
         # A point chosen from a focal set may answer the other variables, unless independence forbids it.
         one_sided = not (self.is_precise or problem.dependence == "independent")
-        reduced, rest = eliminate_one(node, laws, problem.box, one_sided=one_sided)
+        points = {
+            law: law.exact_ends(0)[0]
+            for law in laws
+            if isinstance(law, FiniteLaw) and law.is_precise and len(law.lo) == 1
+        }
+        constants = {
+            nodes.variable(law.name): nodes.constant(at) for law, at in points.items() if isinstance(at, Fraction)
+        }
+        varying = [law for law in laws if nodes.variable(law.name) not in constants]
+        if varying and constants:
+            node = substitute(node, constants)
+        reduced, rest = eliminate_one(node, varying or laws, problem.box, one_sided=one_sided)
         self.integrand, self.run = integrand_of(reduced, sign), run
         self.factors = [law for law in laws if self.is_precise or law not in rest]
         ties = Ties(node, sign, rest, run) if reduced is node else None

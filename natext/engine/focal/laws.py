@@ -111,7 +111,7 @@ class FiniteLaw:
 
     @functools.cached_property
     def _has_equal_weights(self) -> bool:
-        return bool((self.weights[:-1] == self.weights[0]).all())
+        return len(self.weights) <= 2 or (self.is_even and self.weights[0] == self.weights[1])
 
     @functools.cached_property
     def ordered(self) -> FiniteLaw:
@@ -129,12 +129,8 @@ class FiniteLaw:
     @functools.cached_property
     def rounding(self) -> float:
         """A bound on the relative error of any sum of its masses."""
-        first, last = self.weights[[0, -1]]
-        are_counts = self._has_equal_weights or bool(
-            (self.weights[1:-1] == first).all() or (self.weights[1:-1] == last).all()
-        )
-        is_exact = are_counts and (first * 1024) % 1 == 0 and (last * 1024) % 1 == 0 and self.total < 2**40
-        return 2.0**-52 * (2 + (0 if is_exact else len(self.weights)))
+        is_exact = self.is_even and not (self.weights[[0, 1, -1]] * 1024 % 1).any() and self.total < 2**40
+        return 2.0**-52 * (2 + (0 if is_exact else 64 if self.is_even else len(self.weights)))
 
     @functools.cached_property
     def weight_before(self) -> Array:
@@ -148,8 +144,18 @@ class FiniteLaw:
         np.cumsum(self.weights[::-1], out=sums[1:])
         return sums[::-1]
 
+    @functools.cached_property
+    def is_even(self) -> bool:
+        """Whether all weights but the first and the last are equal, as for data."""
+        return len(self.weights) > 2 and bool((self.weights[2:-1] == self.weights[1]).all())
+
     def masses_around(self, index: Array) -> tuple[Array, Array]:
         """The mass before an edge and the mass after it, each to full relative accuracy."""
+        if self.is_even:
+            (first, each), last, size = self.weights[:2], self.weights[-1], len(self.weights)
+            before = each * np.clip(index - 1, 0, size - 2) + first * (index > 0) + last * (index == size)
+            after = each * np.clip(size - 1 - index, 0, size - 2) + first * (index == 0) + last * (index < size)
+            return before / self.total, after / self.total
         return self.weight_before[index] / self.total, self.weight_from[index] / self.total
 
     def whole(self, *, deep: bool = False) -> Slices:

@@ -17,6 +17,7 @@ from natext.engine.run import Run
 from natext.expressions.intervals import Array
 
 _PARTS = 8
+_FEW_CELLS = 24
 _MOST_LEVELS = 48
 _MOST_NODES = 200_000
 
@@ -78,6 +79,7 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
     shrink = np.array([(2 * along + 4) * 2.0**-52, 0.0])[:, None, None]
     cell, floor, budget = np.arange(cells), math.inf, _MOST_NODES + cells
     best, first, last = np.zeros(cells), np.zeros((cells, 3)), np.zeros((cells, 3))
+    spare_cells, spare_points = [], []
     for level in range(_MOST_LEVELS + 1):
         flat = nets.reshape(len(nets), 2, -1)
         ratio = np.fmin(flat[:, 0] / flat[:, 1], math.inf)  # 0 / 0 asks nothing
@@ -97,6 +99,13 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
             last[cell[better]] = found
             is_new = before[better] == 0
             first[cell[better[is_new]]] = found[is_new]
+
+        if cells <= _FEW_CELLS and level:
+            # The whole dip, not only its bottom, lets the LP close in by far more than half each round.
+            dip = np.flatnonzero((value < 0) & (value > here * 0.9))
+            dip = dip[:: len(dip) // 12 + 1]
+            spare_cells.append(cell[dip])
+            spare_points.append(corners.reshape(len(corners), 3, -1)[live[dip], :, at_tips[dip].argmin(axis=1)])
 
         is_open = low < np.minimum(here * 1.02, here - tolerance)
         if level >= 4:
@@ -119,9 +128,9 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
         nets, corners = _split(nets - shrink * np.abs(nets), turn), _split(corners, turn)
 
     violated = np.flatnonzero(best < 0)
-    points = np.concatenate([last[violated], first[violated]])
+    points = np.concatenate([last[violated], first[violated], *spare_points])
     # The factor covers the rounding in W.
-    return floor * (1 + 1e-10), np.tile(violated, 2), points[:, :2] / points[:, 2:]
+    return floor * (1 + 1e-10), np.concatenate([violated, violated, *spare_cells]), points[:, :2] / points[:, 2:]
 
 
 def _should_turn(net: Array, worst: Array) -> Array:
