@@ -1,0 +1,5 @@
+"""What drives an answer, what contradicts what, and the questions that take many bounds to answer."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

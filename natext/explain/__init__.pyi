@@ -1,0 +1,9 @@
+from .results import CDFBounds as CDFBounds
+from .results import Conflict as Conflict
+from .results import Design as Design
+from .results import Point as Point
+from .results import QuantileBounds as QuantileBounds
+from .results import Rate as Rate
+from .results import Repair as Repair
+from .results import Sensitivity as Sensitivity
+from .results import Sweep as Sweep
