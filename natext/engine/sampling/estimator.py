@@ -15,7 +15,7 @@ from natext.engine.sampling.events import margin_of, modes_of, without_ties
 from natext.engine.sampling.fitting import fit
 from natext.engine.sampling.gamble import Gamble
 from natext.engine.sampling.proposal import Proposal
-from natext.engine.sampling.regions import Scout, clusters, distinct
+from natext.engine.sampling.regions import Scout, clusters, distinct, has_new
 from natext.engine.sampling.stream import Plan, Stream
 from natext.expressions.black_box import BudgetSpent
 from natext.expressions.intervals import Array, Interval
@@ -166,7 +166,7 @@ class Estimator:
             with self.allowance.charged(self.gamble), contextlib.suppress(BudgetSpent):
                 known = self._design
                 # Only a new region is worth the samples so far; a heavy weight alone is no reason to forget them.
-                if (more := distinct(known, self.scout.descend(heaviest))).shape[1] > known.shape[1]:
+                if has_new(more := distinct(known, self.scout.descend(heaviest)), known):
                     self._design = more
                     if (plan := self._fitted()).centre and not self.run.expired:
                         self._restarts += 1

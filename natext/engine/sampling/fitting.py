@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from natext.engine.sampling.proposal import DEFENSIVE, Proposal
-from natext.engine.sampling.regions import Scout, clusters, distinct
+from natext.engine.sampling.regions import Scout, clusters, distinct, has_new
 from natext.expressions.intervals import Array
 
 _ROUNDS = 5
@@ -42,6 +42,11 @@ def _first_guess(design: Array, failures: Array) -> tuple[Proposal, Array]:
     blobs = [(np.zeros(size), np.ones(size)), (np.zeros(size), np.full(size, math.sqrt(1 + radius**2 / size)))]
     blobs += [(mean, np.maximum(deviation, 1.0)) for mean, deviation in fitted] + fitted[-1:]
     blobs += [(point, np.full(size, 1 + size**-0.5)) for point in design.T[:4]]
+    # The corner of a parallel system is narrow in each of its variables.
+    corners = [point for point in design.T[:32] if 2 <= np.count_nonzero(np.abs(point) > 1) <= 8]
+    blobs += [
+        (point + 0.25 * np.sign(point) * (abs(point) > 1), np.where(abs(point) > 1, 0.5, 1.0)) for point in corners
+    ]
     # Each design point has a ridge of width 1, which bounds the weights, and a narrow one at the likeliest failures.
     excess = 1 / (radii + 1)
     odds = np.sqrt(np.exp(log_ndtr(-radii) - log_ndtr(-radius)))
@@ -90,18 +95,13 @@ def _refitted(proposal: Proposal, floors: Array, points: Array, weights: Array) 
     return Proposal(means, deviations, proposal.directions, centres, widths, breadths, shares)
 
 
-def _idle(proposal: Proposal, design: Array, points: Array, probability: float) -> Array:
-    """The ridges to drop where design points are legion, as on a sphere, and each is a negligible part of the event."""
-    from scipy.special import ndtr
-
-    is_idle = np.zeros(len(proposal.shares), dtype=bool)
-    if design.shape[1] > 32:
-        ratios, blobs = proposal.ratios(points), len(proposal.means)
-        weights = 1 / (proposal.shares @ ratios)
-        carried = proposal.shares * (ratios @ weights**2) / weights.sum()
-        is_small = ndtr(-np.linalg.norm(design, axis=0)) < 1e-5 * probability
-        is_idle[blobs:] = np.tile(is_small & (carried[blobs:].reshape(2, -1).sum(axis=0) < 1e-3), 2)
-    return is_idle
+def _without_ridges(proposal: Proposal, points: Array) -> Proposal:
+    """Where design points are legion, as on a sphere, the blobs alone may do as well at a fraction of the cost."""
+    shares, blobs = proposal.shares.copy(), len(proposal.means)
+    shares[1], shares[blobs:] = shares[1] + shares[blobs:].sum(), 0.0
+    lean, weights = proposal.keeping(shares), proposal.weights(points)
+    unit = weights / weights.max()
+    return lean if unit @ lean.weights(points) < 2 * (unit @ weights) else proposal
 
 
 def fit(scout: Scout, design: Array, failures: Array, happens: Callable[[Array], Array]) -> Proposal:
@@ -109,22 +109,24 @@ def fit(scout: Scout, design: Array, failures: Array, happens: Callable[[Array],
     if not (design.size or failures.size):
         return Proposal.standard(scout.size)
     proposal, floors = _first_guess(design, failures)
-    rounds, searches, is_idle = 0, 0, np.zeros(1, dtype=bool)
+    rounds, searches = 0, 0
     while rounds < _ROUNDS and (count := int(min(scout.room() / 3, 4000 + 40 * scout.size))) >= 200:
         scores = proposal.draw(scout.random, count)
         points = scores[:, happens(scores)]
         if not points.size:
             break
         weights = proposal.weights(points)
-        probability, weights = weights.sum() / count, weights / weights.max()
+        weights /= weights.max()
         heavy = np.argsort(-weights)[:8]
         if searches < 2 and len(heavy := heavy[weights[heavy] > 0.02 * weights.sum()]):
             searches, more = searches + 1, distinct(design, scout.descend(points[:, heavy]))
-            if more.shape[1] > design.shape[1]:
-                design, rounds, is_idle = more, 0, np.zeros(1, dtype=bool)
+            if has_new(more, design):
+                design, rounds = more, 0
                 proposal, floors = _first_guess(design, failures)
                 continue
+        if len(proposal.directions) > 64 and not len((lean := _without_ridges(proposal, points)).directions):
+            proposal, floors, searches = lean, floors[: len(lean.shares)], 2
+            continue
         proposal, rounds = _refitted(proposal, floors, points, weights), rounds + 1
-        is_idle = _idle(proposal, design, points, probability)
     is_kept = (floors > 0) | (proposal.shares > 0.02 / len(floors))
-    return proposal.keeping(proposal.shares * (is_kept & ~is_idle))
+    return proposal.keeping(proposal.shares * is_kept)

@@ -11,7 +11,7 @@ import numpy as np
 from natext.engine.focal.laws import FAR, FiniteLaw, Law
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Factor, Proof
-from natext.engine.run import Gap, Run, Tolerance, relative_part
+from natext.engine.run import Gap, Run, Tolerance, is_closed, relative_part
 from natext.engine.sampling.confidence import share
 from natext.engine.sampling.draws import is_random, member
 from natext.engine.sampling.estimator import Estimator
@@ -147,7 +147,8 @@ class Sampled:
         # Brackets are merged as they come, so one that later draws could overturn is held back to the end.
         while (chosen := self._next(ends, gap)) is not None:
             chosen.advance()
-            yield bracket(sure=True)
+            # A caller with a loose gap would stop at it, before the bracket is as good as `_next` wants.
+            yield Bracket() if is_closed(so_far := bracket(sure=True), gap) else so_far
         if any(estimator.is_asymptotic(end) for estimator, end in ends):
             self.run.effort.notes.append(RARE if self.problem.query.is_event else UNBOUNDED)
             self.run.effort.is_estimate |= not self.problem.query.is_event
@@ -169,6 +170,9 @@ class Sampled:
         allowed = min(
             max(least(b), relative_part(gap, sign * b) if query.is_event and b < 0.5 else gap(sign * b)) for b in bounds
         )
+        # Nor is it left so rough that the caller cannot tell how much more it needs.
+        if query.is_event:
+            allowed = min(allowed, *map(Tolerance(max(rtol, 0.2), True, 0.0), bounds))
         # More draws cannot close a gap between the means themselves, nor give relative accuracy to a mean of zero.
         is_apart = width - sum(noise) > allowed and sum(noise) <= max(allowed, width / 20)
         is_nil = not query.is_event and bounds[0] * bounds[1] <= 0 and width <= rtol * streams[0].plan.spread

@@ -5,6 +5,7 @@ Nothing here is part of the answer. It only steers the sampler, which draws afre
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -38,8 +39,11 @@ class Scout:
         parts = np.array_split(scores, scores.size // _AT_ONCE + 1, axis=1)
         return np.concatenate([self.margin.rough(part) for part in parts])
 
-    def slopes(self, points: Array, values: Array) -> Array:
-        """Differences [variable, point]. A discrete variable needs a long step to move at all."""
+    def tangents(self, points: Array) -> tuple[Array, Array]:
+        """Values, and slopes [variable, point]. A discrete variable needs a long step to move at all."""
+        # Where the arguments of a maximum tie, as they do at round points, every difference is zero.
+        jitter = 0.01 * self.random.standard_normal(points.shape)
+        values = self(points := points + jitter)
         laws = {law.name: law for law in self.margin.laws}
         is_smooth = np.array([isinstance(laws[name], ContinuousLaw) for name in self.margin.names])
         steps = np.where(is_smooth[:, None], 1e-3, -0.7) * np.where(points < 0, -1.0, 1.0)
@@ -48,17 +52,17 @@ class Scout:
             if len(part):
                 moved = points[:, None, part] + np.eye(self.size)[:, :, None] * steps[None, :, part]
                 slopes[:, part] = self(moved.reshape(self.size, -1)).reshape(self.size, -1) - values[part]
-        return slopes / steps
+        return values - (slopes / steps * jitter).sum(axis=0), slopes / steps
 
     def descend(self, starts: Array) -> Array:
         """Local design points [variable, point], by the Hasofer-Lind iteration with a limit on its step."""
         points = starts[:, : int(min(self.room() / (8 * (self.size + 1)), starts.shape[1]))]
         found, last, damping = [points[:, :0]], np.zeros(points.shape), np.ones(points.shape[1])
-        for turn in range(30):
+        astray = points
+        for turn in range(16):
             if not 0 < points.shape[1] * (self.size + 1) <= self.room():
                 break
-            values = self(points)
-            slopes = self.slopes(points, values)
+            values, slopes = self.tangents(points)
             with np.errstate(all="ignore"):
                 steepness = np.linalg.norm(slopes, axis=0)
                 normal, distance = slopes / steepness, values / steepness
@@ -67,10 +71,30 @@ class Scout:
                 damping = np.where((step * last).sum(axis=0) < 0, damping / 2, np.minimum(damping * 1.2, 1))
                 points = points + damping * step
                 is_alive = np.isfinite(length) & (np.linalg.norm(points, axis=0) < _FARTHEST)
-                is_done = is_alive & ((length < 0.05) | ((turn >= 14) & (np.abs(distance) < 0.1)))
+                is_done = is_alive & ((length < 0.05) | ((turn >= 12) & (np.abs(distance) < 0.1)))
             found.append(points[:, is_done])
+            astray = astray[:, is_alive & ~is_done]
             go_on = is_alive & ~is_done
             points, last, damping = points[:, go_on], step[:, go_on], damping[go_on]
+        return np.hstack([*found, self._corners(astray)])
+
+    def _corners(self, points: Array) -> Array:
+        """Where the iteration swings between the faces of a corner, keep every tangent plane that it meets."""
+        found, points = [points[:, :0]], points[:, :64].copy()
+        planes: list[list[Array]] = [[] for _ in points.T]
+        for _ in range(24):
+            if not 0 < len(planes) * (self.size + 1) <= self.room():
+                break
+            values, slopes = self.tangents(points)
+            go_on = np.zeros(len(planes), dtype=bool)
+            for i, steepness in enumerate(np.linalg.norm(slopes, axis=0)):
+                if planes[i] and values[i] <= 0.05 * steepness:
+                    found.append(points[:, [i]])
+                elif steepness > 1e-30 * abs(values[i]):
+                    planes[i].append(np.append(-slopes[:, i], values[i] - slopes[:, i] @ points[:, i]) / steepness)
+                    points[:, i] = _nearest_beyond(np.array(planes[i]))
+                    go_on[i] = np.linalg.norm(points[:, i]) < _FARTHEST
+            points, planes = points[:, go_on], list(itertools.compress(planes, go_on))
         return np.hstack(found)
 
     def design_points(self, known: Array) -> Array:
@@ -81,8 +105,8 @@ class Scout:
         for wave in range(8):
             wide = self.random.standard_normal((self.size, 48)) * max(radius / math.sqrt(self.size), 1.0)
             starts = np.hstack([wide[:, :24], -wide[:, :24]]) if wave != 1 else self.random.permutation(axes, axis=1)
-            before, known = known.shape[1], distinct(known, self.descend(starts[:, :_MOST_POINTS]))
-            if wave > 1 and known.shape[1] <= before:
+            before, known = known, distinct(known, self.descend(starts[:, :_MOST_POINTS]))
+            if wave > 1 and not has_new(known, before):
                 break
         return known
 
@@ -135,6 +159,18 @@ class Scout:
         return points[:, values <= 0]
 
 
+def _nearest_beyond(planes: Array) -> Array:
+    """The shortest u with a . u >= b for each row (a, b), by Lawson and Hanson's reduction. NaN if there is none."""
+    from scipy.optimize import nnls
+
+    unit = np.eye(planes.shape[1])[-1]
+    try:
+        residual = planes.T @ nnls(planes.T, unit)[0] - unit
+    except (RuntimeError, ValueError):
+        residual = 0 * unit
+    return -residual[:-1] / (residual[-1] if residual[-1] < -1e-9 else math.nan)
+
+
 def distinct(*groups: Array) -> Array:
     """The points [variable, point], nearest first, without repeats and those too far out to matter."""
     points = np.hstack(groups)
@@ -146,6 +182,10 @@ def distinct(*groups: Array) -> Array:
         if squares[index] > 1e-6 and (((points[:, kept] - points[:, [index]]) ** 2).sum(axis=0) > 0.5).all():
             kept.append(int(index))
     return points[:, kept]
+
+
+def has_new(points: Array, known: Array) -> bool:
+    return any((((known - point[:, None]) ** 2).sum(axis=0) > 0.5).all() for point in points.T)
 
 
 def clusters(points: Array, most: int) -> list[Array]:
