@@ -45,7 +45,8 @@ class _Commands(click.Group):
 def cli() -> None:
     """Sharp, proved bounds on reliability from partial knowledge.
 
-    Exit status: 0 answered, 1 a check found a fault, 2 bad input, 3 the evidence contradicts itself, 4 the solver failed.
+    Exit status: 0 answered, 1 a check found a fault, 2 bad input, 3 the evidence contradicts itself,
+    4 the solver failed.
     """
 
 

@@ -97,7 +97,7 @@ def _support(row: Row, name: str, lo: Extended, hi: Extended) -> Range:
     elif row.poly.is_plain:
         # Is it zero at an end, and of one sign from there inward?
         for end, inward in ((lo, 1), (hi, -1)):
-            if isinstance(end, Fraction) and not row.poly.value({atom: end for atom in row.poly.atoms}):
+            if isinstance(end, Fraction) and not row.poly.value(dict.fromkeys(row.poly.atoms, end)):
                 moved = shift(row.poly, {name: end})
                 signs = {value * inward ** monomial[0][1] > 0 for monomial, value in moved.terms.items()}
                 if signs == {False} or (row.equality and signs == {True}):

@@ -10,7 +10,7 @@ from natext.engine.run import Run
 from natext.errors import InputError
 
 # Methods that restate a problem as simpler ones come before those that solve it.
-_WHOLE = ("modes.ByModes", "second_order.method.SecondOrder", "conditional.Conditional")
+_WHOLE = ("modes.ByModes", "conditional.Conditional", "second_order.method.SecondOrder")
 _RESTATEMENTS = (*_WHOLE, "separate.Separate", "parts.Parts", "families.Branching", "events.method.States")
 _ON_STATEMENTS = ("search.Search", "linear.Linear", "independence.products.Products", "independence.iterated.Iterated")
 METHODS = {

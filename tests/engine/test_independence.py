@@ -57,7 +57,7 @@ def test_two_variables(evidence, query, lower, upper, method):
 
 @pytest.mark.parametrize("top", [50, math.inf])
 def test_two_moments_of_each(top):
-    """The stress is sqrt(50) for sure, and Cantelli's inequality then bounds the strength's chance of being below it."""
+    """The stress is sqrt(50) for sure, and Cantelli's inequality bounds the strength's chance of being below it."""
     stress, strength = Variable("stress", 0, top), Variable("strength", 0, top)
     evidence = [
         E(stress).between(7, 8),

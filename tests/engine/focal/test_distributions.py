@@ -132,7 +132,7 @@ def test_a_pair_of_cdfs():
 
 
 def test_a_p_box_with_a_mean():
-    """Between uniforms on [0, 1] and [1, 2], the mean 0.6 can lift the top share t to 1.5 at a cost t / 2 + t**2 / 2."""
+    """From the uniform on [0, 1], a mean of 0.6 can lift the top share t to 1.5, at a cost t / 2 + t**2 / 2."""
     share = optimize.brentq(lambda t: t / 2 + t**2 / 2 - 0.1, 0, 0.5)
     evidence = [Distribution(X, "uniform", low=[0, 1], high=[1, 2])]
     result = Model([*evidence, E(X) == 0.6]).bounds(P(X >= 1.5), rtol=2e-3)
