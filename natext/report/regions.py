@@ -9,6 +9,7 @@ import numpy as np
 
 from natext.errors import InputError
 from natext.model import one_of
+from natext.report import canvas
 from natext.structures.learnt import CLASSES, LearntLimitState
 
 if TYPE_CHECKING:
@@ -56,11 +57,10 @@ def plot_regions(
         raise InputError("no unknown mass is left to show once it is reallocated")
     if isinstance(labels, str) or len(labels) != 2:
         raise InputError(f"labels must be the titles of the two axes, not {labels!r}")
-    try:
-        from matplotlib.colors import ListedColormap
-        from matplotlib.patches import Patch
-    except ImportError:
-        raise InputError('plots need matplotlib: run pip install ".[plot]" in a clone of natext') from None
+    canvas.require_matplotlib()
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
     across, up = surface.coverings
     x, y = np.meshgrid(*(c.low + (c.high - c.low) * (np.arange(_PIXELS) + 0.5) / _PIXELS for c in (across, up)))
     if show == "classes":
@@ -71,10 +71,7 @@ def plot_regions(
     else:
         failed = surface.reallocated(x, y, reallocate=reallocate)
         values = failed if show == "failed" else 1 - failed
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
+    ax = canvas.axes_for(ax)
     image = ax.imshow(
         values,
         cmap=ListedColormap(_COLOURS) if show == "classes" else "Oranges",
@@ -96,5 +93,4 @@ def plot_regions(
         if len(tests := surface.tests[np.array(surface.outcomes) == outcome])
     ]
     ax.legend(handles=[*(patches if show == "classes" else []), *marks], loc="lower right", fontsize="small")
-    ax.set(xlabel=labels[0], ylabel=labels[1])
-    return ax
+    return canvas.label(ax, x=labels[0], y=labels[1])
