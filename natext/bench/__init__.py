@@ -1,0 +1,5 @@
+"""Compare LP backends and methods, on your own problems or on families that scale."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
