@@ -1,3 +1,7 @@
+from .cdfs import cdf_bounds as cdf_bounds
+from .conflicts import conflict as conflict
+from .designs import design as design
+from .quantiles import quantile_bounds as quantile_bounds
 from .results import CDFBounds as CDFBounds
 from .results import Conflict as Conflict
 from .results import Design as Design
@@ -7,3 +11,5 @@ from .results import Rate as Rate
 from .results import Repair as Repair
 from .results import Sensitivity as Sensitivity
 from .results import Sweep as Sweep
+from .sensitivities import sensitivity as sensitivity
+from .sweeps import sweep as sweep
