@@ -282,6 +282,8 @@ class Model:
             raise ContradictionError(
                 f"the evidence contradicts itself; no distribution on the ranges satisfies:{listed}"
             ) from None
+        if problem.given:  # the table would be that of the last trial question
+            run.effort.sections.pop("second_order", None)
         final = result(outcome)
         if not final.converged and (method not in ("grid", "mean-value") or outcome.stopped):
             cause = outcome.stopped or "refining stopped helping"

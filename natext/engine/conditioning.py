@@ -136,7 +136,7 @@ def _centre_and_scale(
         if row.poly.is_plain and row.poly.degree > 1:
             moved = shift(row.poly, {name: centre})
             sizes.append(abs(nearest(moved.constant / moved.coefficient(name, moved.degree))) ** (1 / moved.degree))
-    sizes = sorted(size for size in sizes if 0 < size < math.inf)
+    sizes = sorted(size for size in sizes if 1e-300 < size < math.inf)
     return centre, sizes[(len(sizes) - 1) // 2] if sizes else abs(nearest(centre)) or 1.0
 
 

@@ -16,9 +16,15 @@ from natext.engine.problem import Problem
 from natext.engine.program import Bracket
 from natext.engine.run import Run
 from natext.engine.shapes import Basis
-from natext.expressions.evaluate import evaluate
+from natext.expressions.evaluate import enclose, evaluate
+from natext.expressions.intervals import Interval
 from natext.expressions.normal_form import to_node
-from natext.expressions.polynomials import all_atoms
+from natext.expressions.polynomials import Poly, all_atoms
+
+
+def _is_polynomial(poly: Poly) -> bool:
+    """Whether Gauss's rule with 12 points is exact for it between thresholds."""
+    return poly.degree < 24 and all(atom.is_step or not atom.args for atom in all_atoms([poly]))
 
 
 def histogram_witness(problem: Problem, knots: Mapping[str, list[Fraction]], sign: int, run: Run) -> Bracket:
@@ -30,6 +36,8 @@ def histogram_witness(problem: Problem, knots: Mapping[str, list[Fraction]], sig
         or any(a.is_step and not a.is_switch and not threshold(a) for a in all_atoms(polys))
     ):
         return Bracket()
+    if not all(_is_polynomial(poly) for poly in polys[1:]):
+        return Bracket()
     ((name, own),) = knots.items()
     basis = Basis(name, own, (), sloped=False)
     rows = [*problem.rows, *(item.row for shape in problem.shapes for item in shape.rows(basis))]
@@ -40,6 +48,9 @@ def histogram_witness(problem: Problem, knots: Mapping[str, list[Fraction]], sig
     costs, *values = (
         evaluate(node, {name: x}) @ shares / 2 for node in (problem.query, *(to_node(row.poly, {}) for row in rows))
     )
+    if not _is_polynomial(problem.objective):  # quadrature is not exact, so take the worst on thin strips
+        edges = cells[:, :1] + np.diff(cells) * np.linspace(0, 1, 401)
+        costs = enclose(problem.query, {name: Interval(edges[:, :-1], edges[:, 1:])})[sign > 0].mean(axis=1)
     matrix = np.array([np.ones(len(cells)), *values])
     if not len(cells) or not (np.isfinite(matrix).all() and np.isfinite(costs).all()):
         return Bracket()

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator
 
 from natext.engine.extension import Extension, require_strict_rows
+from natext.engine.master import NoFiniteAtoms
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket
 from natext.engine.run import Gap, Run
@@ -15,12 +17,18 @@ class Linear:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
+        if problem.laws or problem.shapes:
+            return False
         return problem.dependence == "unknown" or len(problem.ranges) <= 1 or not problem.rows
 
     def __init__(self, problem: Problem, run: Run) -> None:
         require_strict_rows(problem.program, run)
-        self.problem, self.extension = problem, Extension(problem.program, run)
+        self.problem = problem
+        self.extension: Extension | None = None
+        # An extreme member with mass at infinity can make the gamble infinite everywhere. The ranges then say all.
+        with contextlib.suppress(NoFiniteAtoms):
+            self.extension = Extension(problem.program, run)
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         vacuous = self.problem.vacuous(sign)
-        return map(vacuous.merged, self.extension.minimise(sign, gap, vacuous.outer))
+        return map(vacuous.merged, self.extension.minimise(sign, gap, vacuous.outer) if self.extension else [vacuous])

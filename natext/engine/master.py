@@ -19,6 +19,10 @@ _FAR = 1e4
 _LARGEST_COST = 1e4
 
 
+class NoFiniteAtoms(SolverError):
+    pass
+
+
 def _power_of_two(values: Any) -> Any:
     return np.exp2(np.round(np.log2(np.clip(values, 1e-300, 1e300))))
 
@@ -30,7 +34,7 @@ class Pool:
         self.is_equality = np.array([row.equality for row in program.rows], dtype=bool)
         usable = np.isfinite(seeds.values).all(axis=1)
         if not usable.any():
-            raise SolverError("the gambles overflow floating point on these ranges")
+            raise NoFiniteAtoms("the gambles overflow floating point on these ranges")
         values = seeds.values[usable]
         distance = np.abs(seeds.points[usable] / [axis.scale for axis in program.axes]).max(axis=1, initial=0)
         near = values[distance <= max(2.0, 2 * distance.min())]

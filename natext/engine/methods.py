@@ -16,6 +16,7 @@ _ON_STATEMENTS = ("search.Search", "linear.Linear", "independence.products.Produ
 METHODS = {
     "auto": (
         *_RESTATEMENTS,
+        "focal.settled.Settled",
         "focal.extremes.Extremes",
         "focal.integration.Sweep",
         "focal.makarov.Makarov",
@@ -32,6 +33,7 @@ METHODS = {
     ),
     "lp": (
         *_RESTATEMENTS,
+        "focal.settled.Settled",
         "focal.as_rows.ExactRows",
         "focal.extremes.ExtremesButOne",
         "focal.averaged.Averaged",
@@ -75,5 +77,5 @@ def choose(methods: str, problem: Problem, run: Run) -> Method:
     if methods not in ("auto", "lp"):
         raise InputError(f"method {methods!r} does not apply to this evidence under dependence {problem.dependence!r}")
     raise InputError(
-        "dependence 'random-set' needs focal sets, such as data, distributions or ranges, and no statements beside them"
+        "dependence 'random-set' needs focal sets, such as data, distributions or ranges, one kind for each variable, and no statements"
     )

@@ -155,9 +155,16 @@ class Problem:
         """The user's Python functions."""
         return list(dict.fromkeys(node.data for node in self._calls))
 
+    @functools.cached_property
+    def relaxed_laws(self) -> tuple[Law, ...]:
+        """The laws, and for each parametric family its envelope."""
+        return self.extended(
+            item for family in self.families for item in family.within(np.array(family.parameters))
+        ).laws
+
     def require_defined(self) -> None:
         """Raise an InputError that names the point if a gamble has no value there, or is not what it was declared."""
-        relaxed = self.extended(item for family in self.families for item in family.within(np.array(family.parameters)))
+        relaxed = replace(self, laws=self.relaxed_laws)
         continuous = {law.name for law in relaxed.laws if isinstance(law, ContinuousLaw)}
         for root in self._nodes:
             require_defined(root, relaxed.box, continuous)

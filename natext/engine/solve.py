@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -101,13 +102,24 @@ def _search(outcome: Outcome, problem: Problem, run: Run, aim: Gap, watch: Calla
         # Sampled subproblems are seeded in the order in which they arise, so that order must not depend on the clock.
         spent[sign] += 1.0 if run.effort.is_statistical else time.monotonic() - started
         if bracket is not None:
-            outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
+            outcome.brackets[sign] = outcome.brackets[sign].merged(
+                _allowing_for_lumps(bracket, problem, vacuous[sign].outer, -vacuous[-sign].outer)
+            )
             if not (run.effort.is_estimate or run.effort.is_statistical):
                 _require_overlap(outcome.brackets)
         if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -_GRACE:
             del searches[sign]
         if watch:
             watch(outcome)
+
+
+def _allowing_for_lumps(bracket: Bracket, problem: Problem, floor: float, ceiling: float) -> Bracket:
+    """A witness is free within every focal set, but a true member is not free within a lumped tail."""
+    lumped = sum(getattr(law, "lumped", 0.0) for law in problem.relaxed_laws)
+    if not lumped or bracket.inner is None:
+        return bracket
+    inner = min(bracket.inner + lumped * (ceiling - floor), ceiling)
+    return replace(bracket, inner=inner) if inner < math.inf else Bracket(bracket.outer, proof=bracket.proof)
 
 
 def _require_overlap(brackets: dict[int, Bracket]) -> None:

@@ -121,6 +121,12 @@ class Scaled:
     def has_tails(self) -> bool:
         return self.scale > 0
 
+    @property
+    def decay(self) -> float:
+        if self.is_log:
+            return 1 / self.scale if self.base == LOG_EXPONENTIAL else 0.0
+        return 2.0 if isinstance(self.base, _Normal) else 1.0
+
     def _blur(self, y: Array) -> Array:
         """How far rounding, of the parameters too, can move a value on the linear scale."""
         return np.where(
@@ -190,6 +196,10 @@ class Envelope:
     def has_tails(self) -> bool:
         return all(member.has_tails for member in self.members)
 
+    @property
+    def decay(self) -> float:
+        return min(member.decay for member in self.members)
+
     def quantile(self, index: Array) -> Interval:
         return functools.reduce(iv.maximum if self.side > 0 else iv.minimum, (m.quantile(index) for m in self.members))
 
@@ -225,6 +235,10 @@ class Uncertain:
     def floor(self) -> float:
         return max(self.low.floor, self.high.floor)
 
+    @property
+    def decay(self) -> float:
+        return min(self.low.decay, self.high.decay)
+
     def quantile(self, index: Array) -> Interval:
         return Interval(self.low.quantile(index).lo, self.high.quantile(index).hi)
 
@@ -241,7 +255,7 @@ class Truncated:
 
     def __init__(self, base: Curve, lo: float, hi: float) -> None:
         self.base, self.lo, self.hi = base, lo, hi
-        self.floor, self.has_tails = base.floor, True
+        self.floor, self.decay, self.has_tails = base.floor, base.decay, True
         cuts = Interval(np.array([lo, hi]), np.array([lo, hi]))
         with np.errstate(all="ignore"):
             self.below, self.above = base.tail(cuts, upper=False), base.tail(cuts, upper=True)

@@ -116,6 +116,8 @@ class Distribution(Focal):
             for name, ends in zip(form.parameters, box, strict=True)
         ]
         wide = sum(lo < hi for lo, hi in box)
+        if wide and not all(member.has_tails for member in form.members(box)):
+            raise InputError(f"the range truncates {self._text}, so its spread cannot be as low as 0")
         if not wide:
             return self._truncated(form.members(box)[0])
         # Truncation can put an extreme at any parameter. Small boxes enclose it, and their corners come close.
@@ -134,6 +136,8 @@ class Distribution(Focal):
         notes = (f"the envelope of {self._text} over {', '.join(sampled)} is taken on a sample of values",) * bool(
             sampled
         )
+        if self.parametric and self._form.is_discrete and {"n", "N", "M", "low", "high"} & {*wide}:
+            raise InputError(f"in {self._text}, an interval for a whole number cannot be parametric")
         if self.parametric and wide:
             return Piece(self.variable, "families", _Members(self), notes, is_estimate=bool(sampled))
         return Piece(self.variable, "laws", self._law, notes, is_estimate=bool(sampled))
@@ -141,10 +145,11 @@ class Distribution(Focal):
     @property
     def _is_cut(self) -> bool:
         """Truncation keeps the order of discrete members only where their likelihood ratios are monotone."""
-        return self.family not in ("bernoulli", "binom", "geom", "nbinom", "poisson") and (
-            self.variable.low,
-            self.variable.high,
-        ) != (-math.inf, math.inf)
+        is_ordered = (
+            self.family in ("bernoulli", "binom", "geom", "nbinom", "poisson")
+            and len({*self.parameters.get("loc", ())}) < 2
+        )
+        return not is_ordered and (self.variable.low, self.variable.high) != (-math.inf, math.inf)
 
 
 def _any_member(form: Form, box: Box) -> Curve:
@@ -201,7 +206,9 @@ class PBox(Focal):
         self.variable = require_variable(variable, self)
         right = self._curve(lower, "the lower CDF")
         left = right if upper is lower else self._curve(upper, "the upper CDF")
-        half = np.concatenate([np.geomspace(1e-9, 0.01, 20), np.linspace(0.02, 0.5, 49)])
+        half = np.concatenate(
+            [np.geomspace(max(left.floor, right.floor, 1e-290), 0.01, 60), np.linspace(0.02, 0.5, 49)]
+        )
         with np.errstate(all="ignore"):
             first, last = (
                 left.quantile(np.concatenate([half, -half[::-1]])).lo,

@@ -23,6 +23,8 @@ class Inverted:
     ``sf`` may be just 1 - cdf. Tails deeper than it resolves are then left open, and never taken for zero.
     """
 
+    decay = 0.0
+
     def __init__(
         self, cdf: Map, sf: Map | None, support: tuple[float, float], guess: Map | None = None, name: str = "the CDF"
     ) -> None:

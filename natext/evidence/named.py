@@ -158,6 +158,7 @@ class _LognormalEnvelope:
     box: Box
     side: int
     floor: float = 1e-300
+    decay: float = 0.0
     has_tails: bool = False
 
     def quantile(self, index: Array) -> Interval:

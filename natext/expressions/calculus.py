@@ -43,7 +43,12 @@ class Derivatives:
     def _of_atom(self, atom: Atom, name: str) -> Poly:
         if atom.kind == "coordinate":
             return Poly.number(1)
-        if atom.kind in ("call", "unknown"):
+        if atom.kind == "call" and hasattr(atom.data, "slopes"):
+            partials = (
+                function("slope", *atom.args, data=(atom.data, i)) * self(arg, name) for i, arg in enumerate(atom.args)
+            )
+            return Poly.combination((1, partial) for partial in partials)
+        if atom.kind in ("call", "slope", "unknown"):
             return function("unknown", Poly.of(atom), data=name)
         own, inner = Poly.of(atom), atom.args[0]
         if atom.kind == "power":
@@ -74,6 +79,8 @@ def apply_function(atom: Atom, args: Sequence[Interval]) -> Interval:
             return iv.power(*args)
         case "call":
             return atom.data.enclose(args)
+        case "slope":
+            return atom.data[0].slopes(args)[atom.data[1]]
         case "unknown":
             return iv.WHOLE_LINE
         case kind:

@@ -72,6 +72,7 @@ class FiniteLaw:
     fractions: tuple[Fraction, ...] | None = None
     is_sorted: bool = False
     reason: str = ""
+    lumped: float = 0.0  # the mass of intervals that only enclose a tail too long to list, where no witness may choose
 
     @property
     def is_precise(self) -> bool:
@@ -224,6 +225,10 @@ class Curve(Protocol):
     def has_tails(self) -> bool:
         """Whether it has no atoms, and `tail` works."""
 
+    @property
+    def decay(self) -> float:
+        """Its tails fall at least as fast as exp(-c |x|**decay). Zero if that is not known."""
+
     def quantile(self, index: Array) -> Interval: ...
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
@@ -274,11 +279,11 @@ class ContinuousLaw:
         return np.where(is_upper, 1 + index, index), np.where(is_upper, -index, 1 - index)
 
     def whole(self, *, deep: bool = False) -> Slices:
-        """Its two halves; if ``deep``, with each infinite tail already cut down to where it can be closed."""
+        """Its two halves; if ``deep``, with each tail already cut down to where it can be closed."""
         cuts = [self.floor, *(p for p in 0.01 ** (1.7 ** np.arange(9, -1, -1)) if p > self.floor)]
-        lower, upper = (np.array([0.0, *(cuts if deep and np.isinf(end) else []), 0.5]) for end in self.hull)
-        edges = np.concatenate([lower, -upper[::-1]])
-        return self._between(edges, np.delete(np.arange(len(edges) - 1), len(lower) - 1))
+        half = np.array([0.0, *(cuts if deep and not self.is_nested else []), 0.5])
+        edges = np.concatenate([half, -half[::-1]])
+        return self._between(edges, np.delete(np.arange(len(edges) - 1), len(half) - 1))
 
     def _between(self, edges: Array, starts: Array) -> Slices:
         with np.errstate(all="ignore"):

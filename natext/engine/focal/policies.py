@@ -20,6 +20,7 @@ from natext.engine.extension import require_strict_rows
 from natext.engine.focal.laws import Cloud, Slices
 from natext.engine.focal.mesh import Mesh, RangeMinimum
 from natext.engine.focal.slicer import parts_for
+from natext.engine.focal.tails import can_close
 from natext.engine.focal.worst import chosen_points, integrand_of
 from natext.engine.master import Master, Mixture, Pool
 from natext.engine.pricing import Batch
@@ -27,6 +28,7 @@ from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
 from natext.engine.run import Gap, Run
 from natext.expressions import nodes
+from natext.expressions.evaluate import enclose
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
 
@@ -78,6 +80,11 @@ class Policies:
         self.is_own = self.free == self.law.name
         self.program = problem.restricted([self.free], problem.query if self.is_own else nodes.constant(0)).program
         require_strict_rows(self.program, run)
+        gambles = [problem.query, *(statement.gamble._node for statement in problem.statements)]
+        unbounded = [node for node in gambles if not np.isfinite(enclose(node, problem.box)).all()]
+        self.has_closed_tails = (
+            self.is_own and bool(unbounded) and all(can_close(node, [self.law], {}) for node in unbounded)
+        )
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         best = self.problem.vacuous(sign)
@@ -212,10 +219,8 @@ class Policies:
                     rests_on=(self.law.reason,),
                 )
             )
-        # A tail is closed where its probability underflows, if the slice before it is negligible.
-        for last, before in ((0, 1), (-1, -2)) if self.is_own and len(mass) > 1 else ():
-            if mass[last] <= 1e-290 and abs(lows[before]) * mass[last] < 1e-40:
-                terms[last] = 0.0
+        if self.has_closed_tails:
+            terms[mass <= 1e-299] = 0.0
         bound = float(
             terms.sum()
             - (self.law.rounding + 2.0**-46) * (mass * (np.abs(floors[cells]) + np.abs(extra)))[terms != 0].sum()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from natext.engine.focal.laws import FAR, ContinuousLaw, FiniteLaw, Law, Slices
+from natext.engine.focal.tails import can_close
 from natext.engine.linear import Linear
 from natext.engine.problem import Problem
 from natext.engine.run import Run, Tolerance, best_of
@@ -25,7 +26,6 @@ from natext.expressions.numbers import nearest, round_down, round_up
 Integrand = Callable[[Mapping[str, Interval]], Interval]
 
 _MOST_PIECES = 60_000
-_NEGLIGIBLE = 1e-40
 
 
 class Worst(NamedTuple):
@@ -93,8 +93,8 @@ def worst_on(
         return Interval(np.fmax(values.lo, -math.inf), np.fmin(values.hi, math.inf))
 
     lo, hi = on([box.hull for box in boxes], slice(None))
-    if not (np.isfinite(lo).all() and np.isfinite(hi).all()):
-        boxes = _without_far_tails(on, boxes, ~(np.isfinite(lo) & np.isfinite(hi)))
+    if not (np.isfinite(lo).all() and np.isfinite(hi).all()) and _can_close(integrand, laws, boxes, fixed):
+        boxes = _without_far_tails(on, laws, boxes, ~(np.isfinite(lo) & np.isfinite(hi)))
         lo, hi = on([box.hull for box in boxes], slice(None))
     wide = [i for i, law in enumerate(laws) if not law.is_precise]
     targets = np.zeros((len(laws) if wide else 0, count))
@@ -153,23 +153,33 @@ def worst_on(
     return Worst(lo, hi, targets)
 
 
-def _without_far_tails(on: Callable[..., Interval], boxes: Sequence[Slices], unbounded: Array) -> list[Slices]:
-    """Close a tail where its probability underflows, if the gamble there is negligible beside that probability."""
-    closed, share = [], np.ones(len(unbounded))
-    for box in boxes:
-        if (is_last := ~box.can_split & (box.mass <= 1e-99)).any():
-            share = np.where(is_last, box.mass, share)
-            ends = np.array(box[4:])
-            is_real = np.abs(ends) < 1e308
-            least, most = (
-                ends.min(axis=0, where=is_real, initial=math.inf),
-                ends.max(axis=0, where=is_real, initial=-math.inf),
+def _can_close(
+    integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval]
+) -> bool:
+    if not isinstance(integrand, _Signed) or not any((box.mass <= 1e-290).any() for box in boxes):
+        return False
+    # Where another variable is itself unbounded, closing a tail leaves the box unbounded anyway.
+    ends = {name: np.concatenate(side)[np.isfinite(side).ravel()] for name, side in fixed.items()}
+    others = {name: Interval(x.min(), x.max()) if len(x) else Interval(0.0, 0.0) for name, x in ends.items()}
+    return can_close(integrand.node, laws, others)
+
+
+def _without_far_tails(
+    on: Callable[..., Interval], laws: Sequence[Law], boxes: Sequence[Slices], unbounded: Array
+) -> list[Slices]:
+    """The boxes with each last slice shrunk to its inner edge, where that makes the gamble bounded."""
+    closed = []
+    for law, box in zip(laws, boxes, strict=True):
+        if isinstance(law, ContinuousLaw) and not law.is_nested:
+            is_first, is_last = (unbounded & (box.mass <= 1e-290) & (edge == 0) for edge in (box.start, box.stop))
+            box = box._replace(
+                left_lo=np.where(is_first, box.left_hi, box.left_lo),
+                right_lo=np.where(is_first, box.right_hi, box.right_lo),
+                left_hi=np.where(is_last, box.left_lo, box.left_hi),
+                right_hi=np.where(is_last, box.right_lo, box.right_hi),
             )
-            ends = np.where(is_last & is_real.any(axis=0), np.clip(ends, least, most), ends)
-            box = Slices(*box[:4], *ends)
         closed.append(box)
-    values = on([box.hull for box in closed], slice(None))
-    use = unbounded & (share < 1) & (np.maximum(-values.lo, values.hi) * share < _NEGLIGIBLE)
+    use = np.isfinite(on([box.hull for box in closed], slice(None))).all(axis=0)
     return [
         Slices(*(np.where(use, new, old) for new, old in zip(a, b, strict=True)))
         for a, b in zip(closed, boxes, strict=True)

@@ -64,7 +64,11 @@ class Table:
         self.matrix = np.zeros((len(terms), len(polys)))
         for term, row, number in entries:
             self.matrix[term, row] = number
-        self.is_in_range = all(1e-250 < abs(number) < 1e250 for _, _, number in entries)
+        self.is_in_range = all(
+            abs(number) < 1e250 and (abs(number) > 1e-250 or not places[term][1]) for term, _, number in entries
+        )
+        # A constant that underflows, as beside an open end, is allowed for on its own.
+        self.underflow = 1e-249 * any(abs(number) <= 1e-250 for _, _, number in entries)
         self.degree = max(sum(power for _, power in monomial) for monomial in self.smooth)
 
     def unit_of(self, monomial: Monomial) -> Fraction | int:

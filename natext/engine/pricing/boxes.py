@@ -111,6 +111,7 @@ class BoxPricer:
         return tag or self.geometry.exact(point)
 
     def price(self, weights: Weights, level: float, tolerance: float, run: Run) -> tuple[float, Batch]:
+        run = run.within(max(run.remaining / 3, 0.1))  # the other bound needs its turn
         function = self.table.combination(weights) - Fraction(level)
         bounder = TaylorBounder(function, self.surfaces, self.geometry)
         rounded = weights.astype(float)

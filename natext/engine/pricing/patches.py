@@ -139,6 +139,7 @@ class PatchPricer:
         # One rounding for each term of each sum, and a few for each factor of a monomial.
         roundings = np.count_nonzero(rounded) + np.count_nonzero(grid[1].any(axis=1)) + len(table.smooth)
         error = sizes * ((roundings + 10 * table.degree + 8) * 2.0**-53)
+        error[:, 0] += table.underflow * np.abs(rounded).sum()
         nothing = Batch(np.zeros((0, len(self.axes))), [], np.zeros((0, len(weights))))
         if not table.is_in_range:
             return -math.inf, nothing

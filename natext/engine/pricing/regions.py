@@ -211,4 +211,4 @@ def stays_smooth(atom: Atom, args: Sequence[Interval]) -> Any:
         case "tan":
             return np.isfinite(iv.tan(args[0]).lo)
         case kind:
-            return kind != "call"
+            return kind != "call" or hasattr(atom.data, "slopes")

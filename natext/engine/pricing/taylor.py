@@ -42,6 +42,7 @@ class Jet:
             atom for atom in all_atoms([poly, *slopes, *bends.values()]) if atom.args and not atom.is_step
         ]
         self.own = _outside_steps(poly)
+        self.is_opaque = any(atom.kind == "call" and not hasattr(atom.data, "slopes") for atom in self.own)
 
     def gradient(self, atoms: Atoms, count: int) -> Interval:
         result = np.zeros((2, count, self.size))
@@ -91,7 +92,7 @@ class TaylorBounder:
     def mean_value_bound(self, regions: Regions, atoms: Atoms) -> Array:
         """A cheap second-order bound that uses no surfaces."""
         count, steps = len(regions), {atom: value for atom, value in atoms.items() if atom.is_step}
-        if any(atom.kind == "call" for atom in self.function.own):
+        if self.function.is_opaque:
             return np.full(count, -math.inf)
         on_box, smooth = self._atoms(regions.ends, steps)
         sides = Interval(regions.ends[:, 0], regions.ends[:, 1])
@@ -116,7 +117,7 @@ class TaylorBounder:
     def estimate(self, regions: Regions, steps: Atoms) -> Estimate:
         count = len(regions)
         lo, hi = regions.ends[:, 0], regions.ends[:, 1]
-        has_no_slopes = any(atom.kind == "call" for atom in self.function.own)
+        has_no_slopes = self.function.is_opaque
         on_box, smooth = ({}, {}) if has_no_slopes else self._atoms(regions.ends, steps)
 
         # Each limit is a surface and a sign for each region, so that sign * surface <= 0 there; 0 where it is unused.

@@ -7,7 +7,21 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from natext import ContradictionError, Distribution, E, FuzzySet, InputError, Model, Moments, P, PBox, Variable, maximum
+from natext import (
+    ContradictionError,
+    Distribution,
+    E,
+    FuzzySet,
+    InputError,
+    Model,
+    Moments,
+    P,
+    PBox,
+    Variable,
+    exp,
+    log,
+    maximum,
+)
 from tests.checks import assert_sharp, quietly
 
 X, Y, Z = Variable("X"), Variable("Y"), Variable("Z")
@@ -47,6 +61,38 @@ def test_a_heavy_tail_keeps_its_mass():
     assert quietly(model, E(abs(X))).upper == math.inf
 
 
+@pytest.mark.parametrize(
+    ("evidence", "gamble"),
+    [
+        (Distribution(X, "weibull", scale=1, shape=0.9), exp(X / 10)),
+        (Distribution(X, "lognormal", mu=0, sigma=0.1), exp(X)),
+        (Distribution(X, "normal", mean=50, sd=1), 1 / X**2),
+        (Distribution(X, "pareto", b=1, scale=1e-50), X),
+        (Distribution(X, "exponential", mean=1), 1 / X),
+        (Distribution(X, "geom", p=0.5), 2**X),
+    ],
+    ids=repr,
+)
+def test_an_infinite_expectation_is_not_certified_finite(evidence, gamble):
+    assert quietly(Model([evidence]), E(gamble), rtol=0.1).upper == math.inf
+
+
+def test_a_tail_is_closed_where_the_law_outruns_the_gamble():
+    assert_sharp(Model([normal(X, 0, 1)]).bounds(E(exp(X))), math.exp(0.5), math.exp(0.5))
+    assert_sharp(Model([Distribution(X, "lognormal", mu=2, sigma=1)]).bounds(E(log(X))), 2, 2)
+
+
+def test_a_lumped_tail_makes_no_false_witness():
+    result, truth = quietly(Model([Distribution(X, "geom", p=1e-6)]), P(X <= 5e5)), stats.geom(1e-6).cdf(5e5)
+    assert result.lower <= truth <= result.lower_attained and result.upper_attained <= truth <= result.upper
+
+
+def test_a_statement_about_a_known_distribution():
+    assert_sharp(Model([normal(X, 0, 1), E(X) <= 1]).bounds(P(X <= 1)), Phi(1), Phi(1))
+    with pytest.raises(ContradictionError):
+        Model([normal(X, 0, 1), E(X) == 0.1]).bounds(P(X <= 1))
+
+
 def test_a_cdf_that_rounds_to_one_leaves_its_tail_open():
     positive = Variable("positive", 1)
     model = Model([PBox(positive, lambda x: 1 - 1 / x, lambda x: 1 - 1 / x)])
@@ -69,6 +115,7 @@ def test_discrete_distributions():
     model = Model([Distribution(X, "poisson", mu=3)])
     assert_sharp(model.bounds(P(X >= 30)), stats.poisson(3).sf(29), stats.poisson(3).sf(29))
     assert_sharp(model.bounds(E(X)), 3, 3)
+    assert_sharp(Model([Distribution(X, "binom", n=10, p=0.5, loc=0.3)]).bounds(E(X)), 5.3, 5.3)
     trials = np.arange(11)
     lower, upper = (stats.binom(10, 0.5).pmf(trials) @ stats.poisson(mu).sf(trials - 1) for mu in (2, 3))
     evidence = [Distribution(X, "poisson", mu=[2, 3]), Distribution(Y, stats.binom(10, 0.5))]

@@ -1,0 +1,64 @@
+"""A statement about a variable whose distribution is known is either redundant or a contradiction."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from natext.engine.focal.integration import slice_sum
+from natext.engine.focal.laws import ContinuousLaw
+from natext.engine.problem import Problem
+from natext.engine.program import Bracket, Infeasible, Proof
+from natext.engine.run import Gap, Run, best_of
+from natext.expressions.previsions import Statement
+
+
+def _about_known(problem: Problem) -> list[Statement]:
+    known = {law.name for law in problem.laws if isinstance(law, ContinuousLaw) and law.is_precise}
+    return [s for s in problem.statements if len(names := s.gamble._node.variables) == 1 and names <= known]
+
+
+class Settled:
+    @staticmethod
+    def accepts(problem: Problem) -> bool:
+        return bool(_about_known(problem))
+
+    def __init__(self, problem: Problem, run: Run) -> None:
+        settled = _about_known(problem)
+        self.do_hold = all([self._holds(statement, problem, run) for statement in settled])  # noqa: C419 - each may raise
+        self.method = run.choose(replace(problem, statements=tuple(s for s in problem.statements if s not in settled)))
+        self.name = self.method.name
+
+    @staticmethod
+    def _holds(statement: Statement, problem: Problem, run: Run) -> bool:
+        node = statement.gamble._node
+        law = next(
+            law for law in problem.laws_on(min(node.variables)) if isinstance(law, ContinuousLaw) and law.is_precise
+        )
+        own, lower, upper = (
+            replace(problem.restricted(node.variables, node), statements=()),
+            statement.lower,
+            statement.upper,
+        )
+
+        def gap(value: float) -> float:
+            return max(min(abs(value - lower), abs(value - upper)) / 2, 1e-7 * abs(value))
+
+        found = best_of(slice_sum(own, [law], 1, gap, run.within(run.remaining / 5)))
+        lo, hi = found.outer, math.inf if found.inner is None else found.inner
+        if hi < lower or lo > upper:
+            argument = f"the distribution puts the expectation in [{lo:.9g}, {hi:.9g}]"
+            raise Infeasible(Proof(math.inf, argument, rests_on=(law.reason, statement.text)))
+        if lower < lo and hi < upper:
+            return True
+        is_close = hi - lo < math.inf and not (statement.strict_lower or statement.strict_upper)
+        if is_close:
+            run.effort.notes.append(
+                f"{statement} agrees with {law.reason} to within {hi - lo:.1g}, and is taken to hold"
+            )
+        return is_close
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        for bracket in self.method.minimise(sign, gap):
+            yield bracket if self.do_hold else Bracket(bracket.outer, proof=bracket.proof)
