@@ -24,10 +24,13 @@ SIDE_COLOURS = {"lower": BLUE, "upper": RED}
 # Otherwise a name with two dollar signs would be read as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
+_TYPOGRAPHY = "\u00a0\u2009\u200c\u200d\u202f\u3000"
+
 
 def require_matplotlib() -> None:
     try:
-        importlib.import_module("matplotlib.axes")
+        for module in ("colors", "axes"):
+            importlib.import_module(f"matplotlib.{module}")
     except ImportError:
         raise InputError('plots need matplotlib: run pip install ".[plot]" in a clone of natext') from None
 
@@ -52,7 +55,8 @@ def require(value: object, kind: type, plot: str) -> None:
 
 
 def short(text: object, most: int = 56) -> str:
-    shown = printable(str(text))
+    """The text cut to length, with control characters spelt out. Fixed spaces and joiners are ordinary writing."""
+    shown = "".join(c if c in _TYPOGRAPHY else printable(c) for c in str(text)[: most + 1])
     return shown if len(shown) <= most else shown[: most - 1] + "…"
 
 
@@ -64,10 +68,10 @@ def label(ax: Axes, *, x: object = "", y: object = "", title: str = "", remark: 
     return ax
 
 
-def legend(ax: Axes, handles: Sequence[Any] | None = None, **options: Any) -> None:
+def legend(ax: Axes, handles: Sequence[Any] | None = None, place: Any = "best") -> None:
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     if handles:
-        for text in ax.legend(handles=handles, **{"fontsize": "small", "loc": "best"} | options).get_texts():
+        for text in ax.legend(handles=handles, fontsize="small", loc=place).get_texts():
             text.set(**LITERAL)
 
 

@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from natext.engine.focal.laws import FAR, Law
+from natext.engine.focal.laws import Law
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold
 from natext.explain.results import CDFBounds, Point, Sweep
 from natext.expressions.intervals import Array
 from natext.model import one_of
 from natext.report import canvas
+from natext.report.atoms import INFINITE
 from natext.report.canvas import BLUE, GREY, PALE_BLUE, SIDE_COLOURS
 from natext.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_STEPS = 1500
+_MOST_STEPS = 400
 _TAIL = 1e-3  # of a continuous distribution, left out of the picture
 
 
@@ -58,13 +59,13 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, log: bool | None = None)
     x, ends = _column(points, "value"), {side: _column(points, side) for side in SIDE_COLOURS}
     values = np.concatenate([*ends.values(), [sweep.target] if sweep.target else []])
     # A lower bound that is a hair above 0 should not decide the scale.
-    log = canvas.wants_log(np.where(np.abs(values) < 1e-15, 0, values)) if log is None else log and (values > 0).any()
+    log = canvas.wants_log(np.where(np.abs(values) < 1e-15, 0, values)) if log is None else log and any(values > 0)
     seen = values[np.isfinite(values) & ((values > 0) | (not log))]
     limits = canvas.padded(seen.min(), seen.max()) if len(seen) else (0.0, 1.0)
     if log:
         ax.set_yscale("log")
         limits = (max(seen.min(), 1e-16 * seen.max()) / 4, seen.max() * 2)
-    ax.fill_between(x, *(np.clip(end, *limits) for end in ends.values()), color=PALE_BLUE, linewidth=0)
+    ax.fill_between(x, np.clip(ends["lower"], *limits), np.clip(ends["upper"], *limits), color=PALE_BLUE, linewidth=0)
     for side, colour in reversed(SIDE_COLOURS.items()):
         y = ends[side]
         inside = np.where((y < limits[0]) | (y > limits[1]), np.nan, y)
@@ -163,7 +164,7 @@ def plot_pbox(evidence: object, ax: Axes | None = None) -> Axes:
         values, levels = atoms[law.name][order], np.cumsum(weights[order])
         steps.append((values, np.append(0.0, levels)))
         is_central = (levels > _TAIL) & (levels - weights[order] < 1 - _TAIL)
-        marks.append(values[is_central & (np.abs(values) < FAR / 1e50)])
+        marks.append(values[is_central & (np.abs(values) < INFINITE)])
     seen = np.unique(np.concatenate(marks))
     limits = canvas.padded(seen[0], seen[-1]) if len(seen) else (-1.0, 1.0)
     x = np.insert(limits, 1, seen) if len(seen) < _MOST_STEPS else np.linspace(*limits, _MOST_STEPS)
@@ -216,7 +217,8 @@ def plot_convergence(history: Iterable[Result], ax: Axes | None = None, *, show:
             name += ", with no witness"
         if is_widths:
             width = np.abs(outer - inner)
-            ax.plot(seconds, np.where(width > 0, width, np.nan), "o-", label=name, **style)
+            if (width > 0).any() or width[-1] != 0:
+                ax.plot(seconds, np.where(width > 0, width, np.nan), "o-", label=name, **style)
             if width[-1] == 0:
                 at, place = seconds[np.argmax(width == 0)], ax.get_xaxis_transform()
                 ax.plot(at, 0.03, "v", color=colour, transform=place, label=f"{side}: closed exactly")
