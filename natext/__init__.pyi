@@ -1,5 +1,6 @@
 from . import backends as backends
 from . import crosscheck as crosscheck
+from . import explain as explain
 from . import structures as structures
 from . import theorems as theorems
 from .errors import ContradictionError as ContradictionError

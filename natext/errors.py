@@ -1,6 +1,12 @@
 """The errors that natext raises, each with the exit status of the command line."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from natext.explain.results import Conflict
 
 
 class NatextError(Exception):
@@ -19,6 +25,7 @@ class ContradictionError(NatextError):
     """No distribution fits the evidence. Raised only on a checked proof."""
 
     exit_status = 3
+    conflict: Conflict | None = None  # a minimal set of the evidence, and what would reconcile it
 
 
 class SolverError(NatextError):

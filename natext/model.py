@@ -17,7 +17,7 @@ from natext.engine.problem import Method, Modes, Problem
 from natext.engine.program import Infeasible
 from natext.engine.run import Run, Sampling, Tolerance
 from natext.engine.solve import Outcome, solve
-from natext.errors import ContradictionError, ConvergenceWarning, InputError, SolverError, suggestion
+from natext.errors import ConvergenceWarning, InputError, SolverError, suggestion
 from natext.evidence.protocol import Piece, unfold
 from natext.expressions.gambles import Event, EventVariable, Variable, as_flag, merge_variables
 from natext.expressions.numbers import exact
@@ -278,10 +278,9 @@ class Model:
                 raise SolverError(
                     "no distribution was found to fit, but with evidence that is only sampled that is no proof"
                 ) from None
-            listed = "".join(f"\n  {reason}" for reason in error.reasons)
-            raise ContradictionError(
-                f"the evidence contradicts itself; no distribution on the ranges satisfies:{listed}"
-            ) from None
+            from natext.explain.conflicts import contradiction
+
+            raise contradiction(self, error.reasons, run.remaining, run.backend) from None
         if problem.given:  # the table would be that of the last trial question
             run.effort.sections.pop("second_order", None)
         final = result(outcome)

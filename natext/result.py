@@ -8,7 +8,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from natext.expressions.normal_form import to_node
 from natext.expressions.numbers import exact, nearest
 from natext.expressions.previsions import Prevision
 from natext.report.text import result_text, witness_text
+
+if TYPE_CHECKING:
+    from natext.explain.results import Sensitivity
 
 FORMAT = 1
 _MOST_ATOMS = 10_000_000
@@ -241,6 +244,12 @@ class Result:
         if not 0 <= exact(caution, "caution") <= 1:
             raise InputError(f"caution must be in [0, 1], not {caution}")
         return sum(share * end for share, end in ((caution, self.lower), (1 - caution, self.upper)) if share)
+
+    def sensitivity(self, *, time_limit: float = 30.0, **options: Any) -> Sensitivity:
+        """Which numbers of the evidence each bound depends on, and how strongly. The options are those of bounds."""
+        from natext.explain.sensitivities import sensitivity
+
+        return sensitivity(self, time_limit=time_limit, **options)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``natext solve --json`` prints."""

@@ -21,6 +21,7 @@ from natext.result import Result, plain
 @options.executor_options
 @click.option("--witness", is_flag=True, help="Also print the distributions that attain the bounds.")
 @click.option("--certificate", is_flag=True, help="Also print the proofs of the bounds.")
+@click.option("--sensitivity", is_flag=True, help="Also print how fast each bound moves with each number.")
 @click.option("--table", is_flag=True, help="Also print the second-order table of patterns.")
 @click.option(
     "--caution", type=click.FloatRange(0, 1), metavar="ETA", help="Also give eta * lower + (1 - eta) * upper."
@@ -32,6 +33,7 @@ def command(
     scheduler: str | None,
     witness: bool,
     certificate: bool,
+    sensitivity: bool,
     table: bool,
     caution: float | None,
     **search: Any,
@@ -49,11 +51,13 @@ def command(
         at(str(file)),
     ):
         result = model.bounds(progress=progress, executor=executor, **search)
+        rates = result.sensitivity(executor=executor, **search) if sensitivity else None
         if table and result.second_order:
             result.second_order.complete(time_limit=search["time_limit"])
     for warning in caught:
         warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     extras: dict[str, Any] = {} if caution is None else {"caution": caution, "point": result.point(caution)}
+    extras |= {"sensitivity": rates.to_dict()} if rates else {}
     if as_json:
         options.echo_json(result.to_dict() | plain(extras))
         return
@@ -62,6 +66,8 @@ def command(
         click.echo(f"with caution {caution:g}: {extras['point']:.6g}")
     if table and result.second_order:
         click.echo(f"\n{result.second_order}")
+    if rates:
+        click.echo(f"\n{rates}")
     _echo_evidence(result, witness=witness, certificate=certificate)
 
 

@@ -34,9 +34,9 @@ METHODS = {
     "lp": (
         *_RESTATEMENTS,
         "focal.settled.Settled",
+        "focal.averaged.Averaged",
         "focal.as_rows.ExactRows",
         "focal.extremes.ExtremesButOne",
-        "focal.averaged.Averaged",
         "shapes.Mixtures",
         "focal.transport.Transport",
         "focal.policies.Policies",
@@ -77,5 +77,6 @@ def choose(methods: str, problem: Problem, run: Run) -> Method:
     if methods not in ("auto", "lp"):
         raise InputError(f"method {methods!r} does not apply to this evidence under dependence {problem.dependence!r}")
     raise InputError(
-        "dependence 'random-set' needs focal sets, such as data, distributions or ranges, one kind for each variable, and no statements"
+        "dependence 'random-set' needs focal sets, such as data, distributions or ranges: "
+        "one kind for each variable, and no statements"
     )

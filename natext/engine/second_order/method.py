@@ -22,11 +22,6 @@ class SecondOrder:
         return bool(problem.judgements)
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        if problem.given is not None:
-            raise InputError(
-                "a conditional question cannot be asked of judgements with beliefs; ask for the joint event and "
-                "for the condition separately, or give every statement belief 1"
-            )
         if problem.dependence == "random-set":
             raise InputError("dependence 'random-set' takes no judgements; use 'independent' or 'unknown'")
         self.run, panel = run, Panel(problem)
