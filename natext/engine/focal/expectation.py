@@ -10,7 +10,7 @@ import numpy as np
 
 from natext.engine.focal.laws import Law
 from natext.engine.focal.slicer import Slicer
-from natext.engine.focal.thresholds import complement, eliminate_one  # noqa: F401
+from natext.engine.focal.thresholds import eliminate_one
 from natext.engine.focal.worst import integrand_of
 from natext.engine.run import Run
 from natext.expressions import intervals as iv

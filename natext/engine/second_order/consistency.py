@@ -6,9 +6,8 @@ import contextlib
 import math
 
 from natext.engine.focal.staircases import Staircase
-from natext.engine.master import OutOfTime
 from natext.engine.program import Infeasible, Proof
-from natext.engine.run import Run, best_of
+from natext.engine.run import OutOfTime, Run, best_of
 from natext.engine.second_order.judgements import Assumed, Panel
 from natext.engine.second_order.proofs import Case
 from natext.errors import SolverError

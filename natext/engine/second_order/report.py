@@ -10,8 +10,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from natext.engine.master import OutOfTime
-from natext.engine.run import Effort, Run
+from natext.engine.run import Effort, OutOfTime, Run
 from natext.engine.second_order.judgements import Panel
 from natext.engine.second_order.search import Search
 from natext.errors import InputError

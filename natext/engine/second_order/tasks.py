@@ -14,10 +14,9 @@ from fractions import Fraction
 from typing import Any
 
 from natext.backends import Backend
-from natext.engine.master import OutOfTime
 from natext.engine.problem import Method, Problem
 from natext.engine.program import Bracket, Infeasible
-from natext.engine.run import Effort, Run, Sampling, Tolerance, is_closed
+from natext.engine.run import Effort, OutOfTime, Run, Sampling, Tolerance, is_closed
 from natext.errors import SolverError
 from natext.expressions.polynomials import Atom, Monomial, Poly
 

@@ -10,6 +10,7 @@ from natext import (
     ConvergenceWarning,
     Distribution,
     E,
+    EventVariable,
     InputError,
     Model,
     Moments,
@@ -189,9 +190,11 @@ def test_too_many_judgements_are_refused(variables, each, dependence, limit):
         Model(evidence, dependence).bounds(P(X <= Y))
 
 
-def test_a_conditional_question_is_refused():
-    with pytest.raises(InputError, match="conditional question"):
-        Model(EXPERTS).bounds(P(X <= Y, given=X >= 1))
+def test_a_conditional_question_is_asked_of_the_mixture():
+    # P(a & b) is 0.3 with probability 0.9, and otherwise anything up to P(b) = 0.5.
+    a, b = EventVariable("a"), EventVariable("b")
+    result = Model([(P(a & b) == 0.3).believed(0.9), P(b) == 0.5]).bounds(P(a, given=b))
+    assert_bounds(result, 0.9 * 0.3 / 0.5, (0.9 * 0.3 + 0.1 * 0.5) / 0.5)
 
 
 @pytest.mark.parametrize(
