@@ -1,0 +1,245 @@
+"""Witnesses: each must fit the evidence, and its value must be no greater than the one that it is said to attain."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+
+from natext.verify.balls import INF, Interval, Number, enclose, summed
+from natext.verify.beliefs import Panel
+from natext.verify.cells import Span
+from natext.verify.gambles import ZERO, Gamble, total, variable
+from natext.verify.laws import FiniteLaw, Law
+from natext.verify.limits import Refused, Unchecked, require
+from natext.verify.mixtures import mixed
+from natext.verify.problems import Problem, Spread
+from natext.verify.proofs import one_of
+from natext.verify.reading import Fact
+from natext.verify.records import Record, double, earlier, fraction
+from natext.verify.sums import least_mean
+
+_ROUNDING = Fraction(1, 2**46)  # covers the room of 2**-48 that rounded numbers are given
+_MOST_DIRECT = 2000  # atoms of a product, past which a sorted sum is tried
+_PROBES = 24
+
+
+@dataclass(frozen=True)
+class Measure:
+    names: tuple[str, ...]
+    atoms: tuple[tuple[tuple[Fraction, ...], Fraction], ...]
+
+    @staticmethod
+    def read(record: Record) -> Measure:
+        is_exact = record["kind"] != "slices"
+        columns = [
+            [Fraction((fraction if is_exact else double)(x)) for x in own]
+            for own in (record["weights"], *record["atoms"].values())
+        ]
+        require(len(columns) > 1 and len(set(map(len, columns))) == 1, "a witness's atoms and weights do not match")
+        error = abs(sum(columns[0]) - 1)
+        require(error <= (0 if is_exact else 1e-6) and min(columns[0]) >= 0, "a witness's weights are no probabilities")
+        atoms = ((tuple(values), weight) for weight, *values in zip(*columns, strict=True) if weight)
+        return Measure.merged(record["atoms"], atoms)
+
+    @staticmethod
+    def merged(names: Iterable[str], atoms: Iterable[tuple[tuple[Fraction, ...], Fraction]]) -> Measure:
+        weights: dict[tuple[Fraction, ...], Fraction] = {}
+        for values, weight in atoms:
+            weights[values] = weights.get(values, ZERO) + weight
+        whole = sum(weights.values())
+        return Measure(tuple(names), tuple((values, weight / whole) for values, weight in weights.items()))
+
+    def marginal(self, name: str) -> Measure:
+        index = self.names.index(name)
+        return Measure.merged([name], (((values[index],), weight) for values, weight in self.atoms))
+
+    def conditionals(self, name: str, given: Sequence[str]) -> list[Measure]:
+        groups: dict[tuple[Fraction, ...], list] = {}
+        for values, weight in self.atoms:
+            key = tuple(x for other, x in zip(self.names, values, strict=True) if other in given)
+            groups.setdefault(key, []).append((values, weight))
+        return [Measure(self.names, tuple(group)).marginal(name) for group in groups.values()]
+
+    @property
+    def is_product(self) -> bool:
+        if len(self.names) == 1:
+            return True
+        margins = [dict(self.marginal(name).atoms) for name in self.names]
+        return all(w == math.prod(own[x,] for own, x in zip(margins, values, strict=True)) for values, w in self.atoms)
+
+    def average(self, gamble: Gamble) -> Gamble:
+        if gamble.variables.isdisjoint(self.names):
+            return gamble
+        return total(gamble.at(dict(zip(self.names, values, strict=True))) * w for values, w in self.atoms)
+
+    @property
+    def law(self) -> FiniteLaw:
+        return FiniteLaw.of((Span.closed(x, x), weight) for (x,), weight in self.atoms)
+
+
+def averaged(gamble: Gamble, measures: Iterable[Measure]) -> Gamble:
+    for measure in measures:
+        gamble = measure.average(gamble)
+    return gamble
+
+
+def mean(gamble: Gamble, measures: Sequence[Measure]) -> Interval:
+    own = [measure for measure in measures if not gamble.variables.isdisjoint(measure.names)]
+    if math.prod(len(m.atoms) for m in own) > _MOST_DIRECT and all(len(m.names) == 1 for m in own):
+        laws = {m.names[0]: m.law for m in own}
+        spans = {name: Span(law.sets[0][0].lo, law.sets[-1][0].hi) for name, law in laws.items()}
+        return least_mean(Problem(gamble, spans, "independent", knowledge=tuple(laws.items())), INF)
+    return enclose(averaged(gamble, own), {})
+
+
+def _require_holds(fact: Fact, measures: Sequence[Measure], problem: Problem) -> None:
+    value = mean(fact.gamble, measures)
+    if value.lo > 0 or (value.lo == 0 and not fact.strict):
+        return
+    names = fact.gamble.variables
+    # On the edge of a strict statement it is a limit of distributions that fit, provided that there is one.
+    if value.lo == 0 and len(names) == 1 and problem.is_simple(*names) and problem.chain(*names).is_consistent:
+        return
+    size = sum(mean(Gamble([term]), measures).size for term in fact.gamble.terms.items())
+    is_near = value.hi >= -_ROUNDING * size
+    if is_near and problem.is_lenient and value.width < INF:
+        return
+    if is_near and (value.width or problem.has_rounded):
+        raise Unchecked(f"the witness fits {fact.text!r} only to within rounding")
+    raise Refused(f"the witness does not fit {fact.text!r}")
+
+
+def _require_known(name: str, marginal: Measure, problem: Problem) -> None:
+    for item in problem.known_of(name):
+        if isinstance(item, Spread):
+            centre = marginal.average(variable(name)).constant
+            variance = marginal.average((variable(name) - centre) ** 2).constant
+            require(item.sd.lo**2 <= variance <= item.sd.hi**2, f"the witness does not fit the sd of {name}")
+        elif isinstance(item, FiniteLaw):
+            require(item.allows((x, w) for (x,), w in marginal.atoms), f"the witness does not fit the data on {name}")
+        else:
+            raise Unchecked(f"the verifier cannot fit a discrete witness to the evidence on {name}")
+
+
+def _require_sketch(name: str, measure: Measure, law: Law) -> None:
+    """Slices are held in floating point and prove nothing, but they must not contradict the law."""
+    own = measure.marginal(name).law
+    slack = 1e-6 if isinstance(law, FiniteLaw) else 0.02 + max(mass for _, mass in own.sets)
+    for span, _ in own.sets[:: len(own.sets) // _PROBES + 1]:
+        x = Fraction(span.lo[0])
+        blur = abs(x) / 10**9 + Fraction(1, 10**90)
+        # The law puts at least so much mass clearly to one side of an atom, so the other atoms must have it.
+        for surely, beside in (
+            (Span.closed(-INF, x - blur), Span((-INF, 0), (x, -1))),
+            (Span.closed(x + blur, INF), Span((x, 1), (INF, 0))),
+        ):
+            if abs(x) < 1e99 and own.belief(beside).hi < law.belief(surely).lo - slack:
+                is_plain = len(measure.names) == 1 or isinstance(law, FiniteLaw)
+                raise (Refused if is_plain else Unchecked)(f"the witness's atoms do not follow the evidence on {name}")
+
+
+def _is_rounded(measure: Measure, problem: Problem) -> bool:
+    """Whether it misses data that were widened by an error, as it may if their ends were rounded outward."""
+    laws = (item for name in measure.names[:1] for item in problem.known_of(name) if isinstance(item, FiniteLaw))
+    return len(measure.names) == 1 and any(
+        law.is_widened and not law.allows((x, w) for (x,), w in measure.atoms) for law in laws
+    )
+
+
+def _require_fit(problem: Problem, exact: Sequence[Measure]) -> None:
+    order = list(problem.spans)
+    for measure in exact:
+        if problem.dependence == "random-set" and not measure.is_product:
+            raise Unchecked("the verifier takes only products as exact witnesses of random-set dependence")
+        require(problem.dependence != "independent" or measure.is_product, "the witness's variables are dependent")
+        for index, name in enumerate(measure.names):
+            values = [atom[index] for atom, _ in measure.atoms]
+            require(
+                problem.spans[name].contains(Span.closed(min(values), max(values))),
+                f"the witness leaves the range of {name}",
+            )
+            is_iterated = problem.dependence == "irrelevant"
+            for own in measure.conditionals(name, order[order.index(name) + 1 :] if is_iterated else ()):
+                _require_known(name, own, problem)
+                for fact in (fact for fact in problem.facts if is_iterated and fact.gamble.variables == {name}):
+                    _require_holds(fact, [own], problem)
+    covered = {name for measure in exact for name in measure.names}
+    for fact in problem.facts:
+        if fact.gamble.variables <= covered:
+            _require_holds(fact, exact, problem)
+
+
+def value_of(problem: Problem, records: Sequence[Record], goal: Number) -> Interval:
+    """Check the fit, and enclose a value that distributions which fit the evidence reach or approach."""
+    if problem.judgements:
+        return _blended(problem, records)
+    for record in records:
+        if record["kind"] not in ("exact", "slices"):
+            raise Refused(f"a witness of kind {record['kind']!r} does not suit this problem")
+        for entry in record.get("mixes", []):
+            require(entry["variable"] in record["atoms"], "a witness mixes a variable that it does not have")
+            is_apart = problem.dependence == "independent" or len(problem.spans) == 1
+            problem = mixed(problem, entry["variable"])
+            if not (problem.is_whole and is_apart):
+                raise Unchecked(f"the verifier cannot fit a mixture to the other evidence on {entry['variable']}")
+    measures = list(map(Measure.read, records))
+    names = [name for measure in measures for name in measure.names]
+    require(len(set(names)) == len(names) and problem.spans.keys() >= {*names}, "the witness has the wrong variables")
+    exact = [m for m, r in zip(measures, records, strict=True) if r["kind"] == "exact" and not _is_rounded(m, problem)]
+    _require_fit(problem, exact)
+    rest = problem.spans.keys() - {name for measure in exact for name in measure.names}
+    require(problem.gamble.variables <= {*names}, "the witness lacks a variable of the question")
+    for name in rest:
+        if not (problem.is_simple(name) and problem.chain(name).is_consistent):
+            require(name in names, f"the witness lacks {name}")
+            raise Unchecked(f"the witness of {name} is in floating point, and its evidence is more than one law")
+        for measure, law in itertools.product((m for m in measures if name in m.names), problem.laws_on(name)):
+            _require_sketch(name, measure, law)
+    if rest.isdisjoint(problem.gamble.variables):
+        return mean(problem.gamble, exact)
+    return least_mean(problem.asking(averaged(problem.gamble, exact)), goal)
+
+
+def _blended(problem: Problem, records: Sequence[Record]) -> Interval:
+    require(len(records) == 1 and records[0]["kind"] == "blend", "the witness does not say which judgements hold")
+    panel, shares, values = Panel(problem), dict[int, Fraction](), []
+    for component in records[0]["components"]:
+        pattern, share = earlier(component["pattern"], 1 << len(panel.judgements)), fraction(component["probability"])
+        require(share > 0, "a pattern's probability is not positive")
+        shares[pattern] = shares.get(pattern, ZERO) + share
+
+        def attempt(pieces: Sequence[str], factors: Sequence[Record], share: Fraction = share) -> None:
+            values.append(value_of(panel.assuming(pieces), factors, INF) * share)
+
+        choices = itertools.product(*panel.choices(pattern))
+        one_of((partial(attempt, pieces, component["factors"]) for pieces in choices), "a judgement cannot be false")
+    require(sum(shares.values()) == 1, "the patterns' probabilities do not sum to 1")
+    panel.require_fit(shares)
+    return summed(values)
+
+
+def require_at_most(value: Interval, attained: Number) -> None:
+    require(value.lo <= attained, "the witness does not attain the value claimed")
+    if value.hi > attained:
+        raise Unchecked("the verifier cannot enclose the witness's value closely enough")
+
+
+def check_witness(problem: Problem, records: Sequence[Record], attained: Number) -> str:
+    """How the attained value was confirmed."""
+    if attained == -INF:
+        raise Unchecked("no single witness shows that a bound is infinite")
+    if problem.given is not None:
+        is_exact = all(r["kind"] == "exact" and not _is_rounded(Measure.read(r), problem) for r in records)
+        if problem.judgements or not is_exact or attained == INF:
+            raise Unchecked("the verifier takes only exact witnesses of conditional bounds")
+        require(value_of(problem.asking(problem.given), records, ZERO).lo > 0, "the witness rules the condition out")
+        problem, attained = problem.asking((problem.gamble - Fraction(attained)) * problem.given), ZERO
+    require_at_most(value_of(problem, records, attained), attained)
+    inner = [factor for record in records for part in record.get("components", []) for factor in part["factors"]]
+    if any(record["kind"] == "slices" for record in (*records, *inner)):
+        return "computed afresh; the saved atoms only sketch the distribution"
+    return "the witness fits the evidence and attains it"
