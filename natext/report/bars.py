@@ -69,6 +69,7 @@ def plot_modes(result: Result, ax: Axes | None = None, *, log: bool | None = Non
         canvas.legend(ax)
     rows = [*(canvas.short(name, 24) + " (governs)" * (name == system.governing) for name in names), "structure"]
     ax.set_yticks(range(len(ends)), rows[: len(ends)], **LITERAL)
+    ax.tick_params(axis="y", length=0, pad=10)
     ax.set(xlim=limits, ylim=(len(ends) - 0.4, -0.6))
     title = "Modes" if len(names) == len(system.modes) else f"{len(names)} of {len(system.modes)} modes"
     remark = canvas.standing(result.guarantee, result.confidence, result.converged)

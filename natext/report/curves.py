@@ -58,8 +58,8 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, log: bool | None = None)
     points = sorted((point for point in sweep.points if np.isfinite(point.value)), key=lambda point: point.value)
     x, ends = _column(points, "value"), {side: _column(points, side) for side in SIDE_COLOURS}
     values = np.concatenate([*ends.values(), [sweep.target] if sweep.target else []])
-    # A lower bound that is a hair above 0 should not decide the scale.
-    log = canvas.wants_log(np.where(np.abs(values) < 1e-15, 0, values)) if log is None else log and any(values > 0)
+    # A bound that is a hair above 0 should not decide the scale.
+    log = canvas.wants_log(np.where(np.abs(values) < 1e-13, 0, values)) if log is None else log and any(values > 0)
     seen = values[np.isfinite(values) & ((values > 0) | (not log))]
     limits = canvas.padded(seen.min(), seen.max()) if len(seen) else (0.0, 1.0)
     if log:
@@ -91,11 +91,13 @@ def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, log: bool | None = None)
     return canvas.label(ax, x=sweep.number, y=sweep.query, title=sweep.title, remark=remark)
 
 
-def _draw_band(ax: Axes, x: Array, lower: Array, upper: Array, noun: str) -> None:
-    """``lower`` and ``upper`` hold from each x up to the next."""
-    ax.fill_between(x, lower, upper, step="post", color=PALE_BLUE, linewidth=0)
+def _draw_band(ax: Axes, x: Array, lower: Array, upper: Array, noun: str, *, is_smooth: bool = False) -> None:
+    """``lower`` and ``upper`` hold from each x up to the next, unless they are samples of smooth curves."""
+    ax.fill_between(x, lower, upper, step=None if is_smooth else "post", color=PALE_BLUE, linewidth=0)
     for side, y in (("upper", upper), ("lower", lower)):
-        ax.plot(x, y, drawstyle="steps-post", color=SIDE_COLOURS[side], label=f"{side} {noun}")
+        ax.plot(
+            x, y, drawstyle="default" if is_smooth else "steps-post", color=SIDE_COLOURS[side], label=f"{side} {noun}"
+        )
     ax.set(xlim=(x[0], x[-1]), ylim=(-0.03, 1.03))
 
 
@@ -167,13 +169,14 @@ def plot_pbox(evidence: object, ax: Axes | None = None) -> Axes:
         marks.append(values[is_central & (np.abs(values) < INFINITE)])
     seen = np.unique(np.concatenate(marks))
     limits = canvas.padded(seen[0], seen[-1]) if len(seen) else (-1.0, 1.0)
-    x = np.insert(limits, 1, seen) if len(seen) < _MOST_STEPS else np.linspace(*limits, _MOST_STEPS)
+    is_smooth = len(seen) > _MOST_STEPS
+    x = np.linspace(*limits, _MOST_STEPS) if is_smooth else np.insert(limits, 1, seen)
     lower, upper = (levels[np.searchsorted(values, x, "right")] for values, levels in steps)
     if np.array_equal(lower, upper):
-        ax.plot(x, lower, drawstyle="steps-post", color=BLUE)
+        ax.plot(x, lower, drawstyle="default" if is_smooth else "steps-post", color=BLUE)
         ax.set(xlim=limits, ylim=(-0.03, 1.03))
     else:
-        _draw_band(ax, x, lower, upper, "CDF")
+        _draw_band(ax, x, lower, upper, "CDF", is_smooth=is_smooth)
         canvas.legend(ax)
     title = law.reason if isinstance(evidence, Piece) else repr(evidence)
     return canvas.label(ax, x=law.name, y="cumulative probability", title=title)
@@ -229,6 +232,8 @@ def plot_convergence(history: Iterable[Result], ax: Axes | None = None, *, show:
                 ax.fill_between(seconds, outer, inner, step="post", color=colour, alpha=0.15, linewidth=0)
     if is_widths and any((np.nan_to_num(line.get_ydata()) > 0).any() for line in ax.lines if line.get_marker() == "o"):
         ax.set_yscale("log")
+    elif not is_widths and last.lower >= 0 and 1e-15 < last.upper < 0.01 and 1 >= results[0].upper > 30 * last.upper:
+        ax.set(yscale="log", ylim=(max(last.lower, 1e-4 * last.upper) / 30, 3 * results[0].upper))
     ax.set_xlim(0, 1.04 * seconds.max() or 1)
     canvas.legend(ax)
     remark = canvas.standing(last.guarantee, last.confidence, last.converged)

@@ -11,7 +11,7 @@ MOST_ROWS = 200
 _LONGEST = 2000
 _VOID = frozenset({"img", "meta"})
 # Inline, since a notebook has no style sheet of ours and aligns cells to the right.
-_CELL = "text-align:left;vertical-align:top"
+_CELL = "text-align:left;vertical-align:top;padding-right:1.4em"
 
 
 class Markup(str):

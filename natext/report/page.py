@@ -242,7 +242,8 @@ class _Page:
         if found:
             advice = "These rates are estimates. The greatest show which numbers are worth measuring better."
             blocks += [tag("p", advice) if moving else None, fragments.sensitivity_html(found)]
-            blocks.append(self.plots((partial(plot_sensitivity, found, bound=side) for side in moving), "wide"))
+            ranked = [side for side in moving if sum(rate.binds for rate in getattr(found, side)) > 1]
+            blocks.append(self.plots((partial(plot_sensitivity, found, bound=side) for side in ranked), "wide"))
         for side in SIDES:
             certificate = getattr(self.result, f"{side}_certificate")
             if side not in moving and certificate and (reasons := certificate._proof.reasons()):

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from natext.errors import InputError
 from natext.expressions.evaluate import evaluate
@@ -49,6 +51,7 @@ def plot_witness(
     *,
     bound: str | None = None,
     variables: Sequence[Any] | None = None,
+    limits: ArrayLike | None = None,
     failure: str | None = None,
     call_functions: bool = False,
 ) -> Axes:
@@ -66,6 +69,8 @@ def plot_witness(
         By default, the one with the most failure.
     variables : one or two variables or names, optional
         By default those of the question, or if there are more than two, the sides of its comparison.
+    limits : one (low, high) for each axis, optional
+        The window. The region is shaded only within it, so set it here and not on the Axes afterwards.
     failure : {"event", "complement"}, optional
         Which to shade. By default the event if there is a target, and otherwise the less likely of the two.
     call_functions : bool, default False
@@ -99,6 +104,7 @@ def plot_witness(
     else:
         axes = [variable(name) for name in chosen] or _default_axes(scene, atoms, can_evaluate)
         picture = _picture(scene, atoms, axes, fails, can_evaluate)
+        picture = picture if limits is None else replace(picture, limits=_spans(limits, len(axes)))
         _draw_question(ax, picture)
         up = _draw_line(ax, picture) if len(axes) == 1 else _draw_plane(ax, picture)
         canvas.label(ax, x=_axis_text(scene, axes[0]), y=up or _axis_text(scene, axes[1]))
@@ -123,6 +129,14 @@ def _chosen(scene: Scene, variables: Any) -> list[str]:
     if not 1 <= len(names) == len(set(names)) <= 2:
         raise InputError(f"variables must be one variable or two different ones, not {variables!r}")
     return names
+
+
+def _spans(limits: ArrayLike, count: int) -> list[Span]:
+    with contextlib.suppress(TypeError, ValueError):
+        spans = np.array(limits, dtype=float).reshape(count, 2)
+        if np.isfinite(spans).all() and (spans[:, 0] < spans[:, 1]).all():
+            return [(low, high) for low, high in spans.tolist()]
+    raise InputError(f"limits must be a finite (low, high) for {'each' if count > 1 else 'the'} axis, not {limits!r}")
 
 
 def _axis_text(scene: Scene, node: Node) -> str:
@@ -233,7 +247,7 @@ def _annotate(ax: Axes, spots: Array, weights: Array, fails: Array, beyond: Arra
         align = "left" if places[i, 0] < 0.07 else "right" if places[i, 0] > 0.93 else "center"
         for way in (-1,) if places[i, 1] > 0.86 else (1,) if places[i, 1] < 0.06 else (1, -1):
             place = places[i] + (0, way * (0.02 + gaps[i] / 250))
-            if all((np.abs(place - other) > (0.1, 0.045)).any() for other in taken):
+            if all((np.abs(place - other) > (0.14, 0.06)).any() for other in taken):
                 taken.append(place)
                 ax.annotate(
                     text,
@@ -330,7 +344,7 @@ def _free_corner(picture: _Picture) -> str:
     x, y = (
         (values - low) / (high - low) for values, (low, high) in zip(picture.coordinates, picture.limits, strict=True)
     )
-    rows, columns = {"upper": y > 0.8, "lower": y < 0.2}, {"right": x > 0.5, "left": x < 0.5}
+    rows, columns = {"upper": y > 0.8, "lower": y < 0.2}, {"right": x > 0.45, "left": x < 0.55}
     weights = np.where(picture.fails, np.maximum(picture.weights, 1e-3), picture.weights)
     hidden = {f"{row} {column}": weights[rows[row] & columns[column]].sum() for row in rows for column in columns}
     return min(hidden, key=lambda corner: round(hidden[corner], 6))
