@@ -79,9 +79,8 @@ def command(
     for warning in caught:
         warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
     click.echo(result)
-    rates = (
-        None if no_sensitivity else _rates(result, {key: value for key, value in search.items() if value is not None})
-    )
+    # The slopes of a grid's answer are mostly those of the grid.
+    rates = None if no_sensitivity or search["method"] == "grid" else _rates(result, search)
     write_report(result, output, sensitivity=rates, history=[*history, result], plots=not no_plots)
     click.echo(f"wrote {printable(str(output))}", err=True)
 
@@ -89,7 +88,7 @@ def command(
 def _rates(result: Result, search: dict[str, Any]) -> explain.Sensitivity | None:
     """The answer is worth a page even if its rates cannot be had."""
     try:
-        return explain.sensitivity(result, **search)
+        return explain.sensitivity(result, **{key: value for key, value in search.items() if value is not None})
     except (NatextError, KeyboardInterrupt) as error:
         warnings.warn(f"the report has no rates: {str(error) or 'interrupted'}", stacklevel=1)
         return None

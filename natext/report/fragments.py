@@ -9,6 +9,7 @@ from natext.engine.mode_table import ModeTable
 from natext.engine.second_order.report import SecondOrderReport
 from natext.explain.results import CDFBounds, Sensitivity, Sweep
 from natext.expressions.numbers import nearest
+from natext.files.saved_sections import SavedSecondOrder
 from natext.report.canvas import short, standing
 from natext.report.markup import Markup, bullets, code, folded, joined, table, tag
 from natext.report.text import digits_for, figure
@@ -103,7 +104,8 @@ def modes_html(system: ModeTable) -> Markup:
     )
 
 
-def second_order_html(report: SecondOrderReport) -> Markup:
+def second_order_html(report: SecondOrderReport | SavedSecondOrder) -> Markup:
+    entries = report.table if isinstance(report, SavedSecondOrder) else report._entries(0, _MOST_PATTERNS)
     weights = [{own.true: f"{own.probability:.4g}" for own in getattr(report, f"{side}_scenarios")} for side in SIDES]
     rows = [
         [
@@ -111,7 +113,7 @@ def second_order_html(report: SecondOrderReport) -> Markup:
             *(["inconsistent", ""] if own.consistent is False else [figure(own.lower, -1), figure(own.upper, 1)]),
             *(side.get(true, "") for side in weights),
         ]
-        for true, own in report._entries(0, _MOST_PATTERNS).items()
+        for true, own in entries.items()
     ]
     some = " Only those of the worst cases are listed." * (2 ** len(report.judgements) > len(rows))
     return joined(
@@ -193,6 +195,7 @@ _RENDERERS: dict[type, Callable[[Any], Markup]] = {
     Certificate: lambda own: joined([tag("p", f"Bound {own.bound!r}"), certificate_html(own)]),
     ModeTable: modes_html,
     SecondOrderReport: second_order_html,
+    SavedSecondOrder: second_order_html,
     Sensitivity: lambda own: joined([tag("p", code(own.query)), sensitivity_html(own)]),
     Sweep: _curve_html,
     CDFBounds: _curve_html,

@@ -11,6 +11,7 @@ import natext
 from natext import E, InputError, Model, Observations, P, System, Variable
 from natext.cli import main
 from natext.explain.results import CDFBounds, Point, Rate, Sensitivity, Sweep
+from natext.files.results import load_result, save_result
 from natext.report.fragments import notebook_html
 from natext.report.page import write_report
 
@@ -87,7 +88,7 @@ def test_each_example_makes_an_offline_page(page, name, expected):
 def test_the_users_text_stays_text(page):
     odd = Variable(ODD, 0, 10)
     model = Model([Observations(odd, [1, 2])], title=f"{ODD}\x1b\u00a0吊", system=System({ODD: odd >= 5}))
-    rates = Sensitivity(ODD, (), (Rate(ODD, ODD, 1.0, 1.0, 1.0, 0.0),), notes=(ODD,))
+    rates = Sensitivity(ODD, (), (Rate(ODD, ODD, 1.0, 1.0, 1.0, 0.0),) * 2, notes=(ODD,))
     result = model.bounds(P(odd >= 5))
     found = page(result, sensitivity=rates)
     assert "i" not in found.tags and f"{ODD}\\x1b\u00a0吊" in found.text
@@ -116,6 +117,12 @@ def test_the_page_claims_no_more_than_the_result(page):
 def test_an_infinite_bound(page):
     text = page(Model([E(X) == 2]).bounds(E(X**2))).text
     assert ", inf]" in text and "upper bound is infinite" in text and "could not be drawn" not in text
+
+
+def test_a_saved_result_of_second_order(page, tmp_path):
+    save_result(Model([(E(X) <= 2).believed(0.9)]).bounds(P(X >= 10)), tmp_path / "saved.json")
+    result = load_result(tmp_path / "saved.json")
+    assert "E(X) <= 2 with belief 0.9" in page(result, plots=False).text and "Judgements" in notebook_html(result)
 
 
 def test_a_value_with_no_table_falls_back_to_text():
