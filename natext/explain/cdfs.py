@@ -104,7 +104,7 @@ def _span(quantity: Quantity, clock: Clock, options: dict[str, Any]) -> tuple[fl
     ends = []
     for level, side in ((_TAIL, "lower"), (1 - _TAIL, "upper")):
         try:
-            found = search_quantile(quantity, level, Series(Clock(clock.share(6)), 0.1, rough), [side])
+            found = search_quantile(quantity, level, Series(Clock(clock.share(6)), 0.05, rough), [side])
         except SolverError:
             continue
         own = [getattr(found, side), getattr(found, f"{side}_attained")]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,8 +24,11 @@ from natext.model import Model
 _WHOLE_LINE = [float("-inf"), float("inf")]
 _OBSERVED = ("samples", "intervals", "counts", "masses", "error", "s")
 _APART = (("fuzzy",), ("mode",), ("symmetric",), ("density", "density_on"))
-_UNASKED_SECONDS = 5.0
+_UNASKED_SECONDS = 3.0
+_UNASKED_REPAIR_SECONDS = 1.0
 _MOST_REPAIRS = 6
+_MANY = 12
+_OUT_OF_TIME = "this search ran out of time; natext.explain.conflict(model, time_limit=...) can take longer"
 
 
 @dataclass(frozen=True)
@@ -74,9 +78,9 @@ def _without(draft: Draft, members: Sequence[_Member]) -> Draft:
 class _Search:
     """``kept`` is proved contradictory at all times, so the search can stop anywhere."""
 
-    def __init__(self, whole: Draft, judge: Judge) -> None:
+    def __init__(self, whole: Draft, judge: Judge, repair_seconds: float) -> None:
         self.whole = self.draft = whole
-        self.judge = judge
+        self.judge, self.repair_seconds = judge, repair_seconds
         self.kept = list(_members(whole))
         self.ranges: list[_Member] = []
         self.is_minimal = False
@@ -101,20 +105,31 @@ class _Search:
         return all([self._prune(members[:half]), self._prune(members[half:])])
 
     def run(self, reasons: Sequence[str]) -> None:
+        # The solver's own proof may cite far more than it needs.
+        if len(reasons) > _MANY and self.judge.fits(self.whole) is False:
+            reasons = min(reasons, self.judge.reasons or reasons, key=len)
         cited = "\n".join(reasons)
         if unused := [member for member in self.kept if member.text(self.whole) not in cited]:
             self._drop(unused)
         is_minimal = self._prune(list(self.kept))
+        if self.draft is self.whole and self.judge.fits(self.whole) is not False:
+            return  # these trials do not see the contradiction, so they cannot tell what it needs
+        on_ranges = self.draft
         # A witness for fewer statements stays one when a range is dropped.
         for member in self._free_ranges():
+            self.ranges.append(member)
             fits = self._drop([member])
-            self.ranges += [member] * (fits is not False)
+            if fits is False or self.judge.was_undefined:
+                self.ranges.pop()
+            if self.judge.was_undefined:
+                self.notes.append(f"this takes it that {member.text(self.whole)}")
             is_minimal = is_minimal and (fits is not None or self.judge.was_undefined)
         self.is_minimal = is_minimal
         dependence = self.draft.document.get("dependence", "unknown")
         if dependence != "unknown" and self.judge.fits(self.draft.put(("dependence",), "unknown")):
             self.notes.append(f"these conflict only because the dependence is {dependence!r}")
-        self._repair()
+        self.judge.clock.shorten(self.repair_seconds)
+        self._repair(on_ranges)
 
     def _free_ranges(self) -> list[_Member]:
         """The ranges that could matter, less those that are part of a description, as when they cut a distribution."""
@@ -130,19 +145,35 @@ class _Search:
             self.notes.append(f"this takes it that {' and '.join(cut)}")
         return [_Member(place, ("range",)) for name, place in bounded if name in named - described]
 
-    def _repair(self) -> None:
+    def _repair(self, draft: Draft) -> None:
         members = [*self.kept, *self.ranges]
-        pairs = [(m, n) for n in numbers_of(self.draft) if not n.is_default for m in members if m.owns(n)]
+        pairs = [(m, n) for n in numbers_of(draft) if not n.is_default for m in members if m.owns(n)]
         landmarks = [number.value for _, number in pairs]
-        for member, number in sorted(pairs, key=lambda pair: pair[1].subject is None):
-            is_sure = not isinstance(line := self.draft.get(member.place), dict) or member.keys or "belief" not in line
-            others = _without(self.draft, [member]) if is_sure and "distribution" not in member.keys else None
-            if found := least_change(self.draft, number, others, landmarks, self.judge):
-                value, is_least = found
-                mended = number.set(self.whole, value)
-                fits_all = self.judge.fits(mended)
-                text = member.text(mended)
-                self.repairs.append(Repair(number.name, number.label, number.value, value, text, is_least, fits_all))
+
+        def repair(member: _Member, number: Number, within: Draft) -> Repair | None:
+            line = within.get(member.place)
+            is_doubted = not member.keys and (
+                "belief" in line if isinstance(line, dict) else getattr(line, "belief", None)
+            )
+            others = None if is_doubted or "distribution" in member.keys else _without(within, [member])
+            # A precise belief says something of the statement's negation too, so loosening it can tighten.
+            is_monotone = bool(number.side) and not (is_doubted and number.subject is not None)
+            if not (found := least_change(within, number, others, landmarks, self.judge, is_monotone=is_monotone)):
+                return None
+            mended = number.set(self.whole, found[0])
+            fits_all = within is self.whole or self.judge.fits(mended)
+            return Repair(number.name, number.label, number.value, found[0], member.text(mended), found[1], fits_all)
+
+        pairs.sort(key=lambda pair: pair[1].subject is None)
+        repaired = []
+        for pair in pairs:
+            if found := repair(*pair, draft):
+                self.repairs.append(found)
+                repaired.append(pair)
+        # A larger change of the same number may satisfy the rest of the evidence too.
+        for index, pair in enumerate(repaired):
+            if self.repairs[index].fits_all is False:
+                self.repairs[index] = repair(*pair, self.whole) or self.repairs[index]
 
     def conflict(self) -> Conflict:
         def rank(repair: Repair) -> tuple[int, float]:
@@ -154,14 +185,14 @@ class _Search:
         return Conflict(texts, self.is_minimal, repairs, tuple(self.notes))
 
 
-def _explained(model: Model, reasons: Sequence[str], judge: Judge) -> Conflict:
-    search = _Search(_draft(model), judge)
-    with contextlib.suppress(KeyboardInterrupt):
+def _explained(model: Model, reasons: Sequence[str], judge: Judge, repair_seconds: float) -> Conflict:
+    search = _Search(_draft(model), judge, repair_seconds)
+    with contextlib.suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
         search.run(reasons)
     found = search.conflict()
     if judge.clock.expired:
-        found = replace(found, notes=(*found.notes, "the search for the conflict and its repairs ran out of time"))
-    if not found.is_minimal and 0 < len(reasons) < len(search.kept):
+        found = replace(found, notes=(*found.notes, _OUT_OF_TIME))
+    if not found.is_minimal and 0 < len(reasons) <= len(search.kept):
         return Conflict(tuple(reasons), False, notes=found.notes)
     return found
 
@@ -194,7 +225,7 @@ def conflict(model: Model, *, time_limit: float = 30.0, backend: str | Backend =
     fits = judge.fits(_draft(model), parts=1.5)
     if fits is None:
         raise SolverError("neither a distribution that fits the evidence nor a contradiction was found")
-    return None if fits else _explained(model, judge.reasons, judge)
+    return None if fits else _explained(model, judge.reasons, judge, time_limit)
 
 
 def contradiction(model: Model, reasons: Sequence[str], seconds: float, backend: Any) -> ContradictionError:
@@ -203,7 +234,8 @@ def contradiction(model: Model, reasons: Sequence[str], seconds: float, backend:
     if seconds > 0 and not IS_TRIAL.get():
         # Nothing that goes wrong here may take the place of the contradiction.
         with contextlib.suppress(Exception, KeyboardInterrupt):
-            found = _explained(model, reasons, Judge(Clock(min(seconds, _UNASKED_SECONDS)), backend))
+            judge = Judge(Clock(min(seconds, _UNASKED_SECONDS)), backend)
+            found = _explained(model, reasons, judge, _UNASKED_REPAIR_SECONDS)
     if found.is_minimal or found.repairs or found.notes:
         error = ContradictionError(f"the evidence contradicts itself; {found}")
     else:

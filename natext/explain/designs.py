@@ -84,7 +84,7 @@ def design(
     search.require_an_answer()
     value, fails_at = search.best, search.nearest("broken")
     found = Design(
-        f"{model.query} {'<=' if sign > 0 else '>='} {numeral(limit)}",
+        f"{varied.query or model.query} {'<=' if sign > 0 else '>='} {numeral(limit)}",
         varied.name,
         "greatest" if greatest else "least",
         value,

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from natext.engine.problem import _is_rounded
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold
-from natext.expressions.gambles import EventVariable, Variable, wrap
+from natext.expressions.gambles import Event, EventVariable, Variable, wrap
 from natext.expressions.parse import parse_statements
 from natext.expressions.previsions import Prevision, Statement
 from natext.files import writing
@@ -40,9 +41,12 @@ class Draft:
             raise InputError(f"expected a Model, not {model!r}")
         question = model._question(query)
         try:
-            return Draft(_regular(writing.document_of(model, question)))
+            document, is_text = _in_text(model, question), True
         except InputError:
-            return Draft(_with_objects(model, question), is_text=False)
+            document, is_text = _with_objects(model, question), False
+        if not isinstance(question.gamble, Event):
+            document.pop("target", None)  # it is for a probability
+        return Draft(document, is_text)
 
     def asking(self, question: Prevision) -> Draft:
         return replace(self, question=question)
@@ -94,6 +98,16 @@ def _put(container: Any, keys: Keys, value: Any) -> Any:
     copied: Any = dict(container) if isinstance(container, Mapping) else list(container)
     copied[keys[0]] = _put(container[keys[0]], keys[1:], value) if keys[1:] else value
     return copied
+
+
+def _in_text(model: Model, question: Prevision) -> dict[str, Any]:
+    document = writing.document_of(model, question)
+    # An exact number of many digits may read back as a rounded one, which is given room.
+    if model._document is None:
+        rounded = [sum(map(_is_rounded, own.statements)) for own in (model, model_from(document))]
+        if rounded[0] != rounded[1]:
+            raise InputError("the text is not exact")
+    return _regular(document)
 
 
 def _regular(document: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import functools
 import time
+from dataclasses import replace
 
 from natext.backends import Backend, get_backend
+from natext.engine.focal.staircases import Staircase
+from natext.engine.line import is_staircase
 from natext.engine.methods import choose
+from natext.engine.problem import Problem
 from natext.engine.program import Infeasible
 from natext.engine.run import Run, Tolerance
 from natext.engine.solve import Outcome, solve
@@ -27,6 +31,16 @@ def _stop_at_a_witness(outcome: Outcome) -> None:
         raise _Fits
 
 
+def _require_rising_cdfs(problem: Problem) -> None:
+    """Points of a CDF are refuted far sooner as a graph than as an LP, and by a chain of just a few of them."""
+    if problem.has_rounded_bounds:
+        problem = replace(problem, lenient=True)
+    for name, ends in problem.ranges.items():
+        rows = [row for row in problem.rows if set(row.poly.coordinates) == {name} and is_staircase(row.poly)]
+        if len(rows) > 10 and (staircase := Staircase(name, ends, rows)).is_valid:
+            staircase.require_feasible()
+
+
 class Judge:
     """Tries evidence within a shared time limit. ``reasons`` and ``was_undefined`` tell of the last trial."""
 
@@ -34,6 +48,7 @@ class Judge:
         self.clock, self.backend = clock, get_backend(backend)
         self.reasons: list[str] = []
         self.was_undefined = False
+        self.undecided = 0  # how many trials have run out of time
 
     def fits(self, draft: Draft, parts: float = 5) -> bool | None:
         """None if it is not settled in that part of the time that is left."""
@@ -46,6 +61,7 @@ class Judge:
             problem = model._problem(NOTHING)[0]
             if not (model.statements or model._pieces):
                 return True
+            _require_rising_cdfs(problem)
             outcome = solve(problem, run, Tolerance(1e-4, False), _stop_at_a_witness)
         except _Fits:
             return True
@@ -58,4 +74,5 @@ class Judge:
             return None
         if "interrupted" in outcome.stopped:
             raise KeyboardInterrupt
+        self.undecided += run.expired
         return None

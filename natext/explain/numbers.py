@@ -13,10 +13,10 @@ from natext.evidence.protocol import Piece
 from natext.explain.drafts import Draft
 from natext.explain.numerals import Span, bounds_in, matches
 from natext.explain.results import numeral
-from natext.expressions.gambles import Event, Expression
-from natext.expressions.numbers import extended
+from natext.expressions.gambles import Expression
+from natext.expressions.numbers import exact, extended
 from natext.expressions.parse import is_name
-from natext.expressions.previsions import E, P, Prevision, Statement
+from natext.expressions.previsions import E, Prevision, Statement
 from natext.files.reading import Keys, brief
 
 _DATA = ("samples", "intervals", "counts", "masses")
@@ -59,7 +59,9 @@ class Number:
         ends: dict[str, Any] = {
             end: extended(value) for end, side in (("lower", -1), ("upper", 1)) if self.side in (side, 0)
         }
-        return replace(statement, **ends, text=f"{statement} with {numeral(value)} for {numeral(self.value)}")
+        old, new = re.escape(numeral(self.value)), numeral(value)
+        text, count = re.subn(rf"^{old}(?= [<>=])|(?<=[<>=] ){old}$", new, statement.text)
+        return replace(statement, **ends, text=text if count == 1 else f"{statement} with {new} for {self.value:g}")
 
 
 def line_text(line: Any) -> str:
@@ -103,7 +105,7 @@ def _of_line(index: int, line: Any, names: Mapping[str, Expression]) -> Iterator
     elif isinstance(line, str):
         yield from _named(stem, _of_text(line, keys, names), line_text(line))
     elif isinstance(line, Statement):
-        subject = (P if isinstance(line.gamble, Event) else E)(line.gamble, given=line.given)  # type: ignore[operator]
+        subject = E(line.gamble, given=line.given)
         ends = [(line.lower, 0)] if line.lower == line.upper else [(line.lower, -1), (line.upper, 1)]
         own = [Number("", "", float(end), (keys,), None, side, subject) for end, side in ends if math.isfinite(end)]
         yield from _named(stem, own, line.text)
@@ -181,9 +183,14 @@ def find(draft: Draft, name: str) -> Number:
         tables = [(keys, table) for _, keys, table in draft.tables() if "samples" in table or "intervals" in table]
         if own := [n for n in numbers if n.places[0] in [(*keys, "s") for keys, _ in tables]]:
             return Number("s", "s", own[0].value, tuple(number.places[0] for number in own), side=1)
+    low, high = (by_name.get(f"{wanted.removesuffix('.middle')}.{end}") for end in _ENDS)
+    if wanted.endswith(".middle") and low and high and math.isfinite(low.value - high.value):
+        middle = (exact(low.value) + exact(high.value)) / 2
+        return _Middle(wanted, low.label.replace("low end", "middle", 1), float(middle), (), ends=(low, high))
     if datum := _datum(draft, wanted):
         return datum
     near = [key for key in by_name if key.startswith(f"{wanted}.") or key.endswith(f".{wanted}")]
+    near += [f"{wanted}.middle"] * (f"{wanted}.low" in near)
     listed = near or [number.name for number in numbers if not number.is_default]
     hint = "" if near else suggestion(wanted[:100], by_name)
     hint = hint or f"; there are {', '.join(listed[:_MOST_LISTED])}{' and more' * (len(listed) > _MOST_LISTED)}" * bool(
@@ -229,6 +236,20 @@ def _by_pattern(draft: Draft, pattern: str) -> Number:
         raise InputError(f"{brief(pattern)} matches no number in the query, the evidence or the definitions")
     texts = "; ".join(dict.fromkeys(brief(draft.get(number.places[0])) for number in found[:4]))
     raise InputError(f"{brief(pattern)} matches {len(found)} numbers, in {texts}; give more of the text")
+
+
+@dataclass(frozen=True)
+class _Middle(Number):
+    """An interval that moves as a whole."""
+
+    ends: tuple[Number, ...] = ()
+
+    def set(self, draft: Draft, value: float) -> Draft:
+        # In a text the later number goes first, so that the earlier one stays in its place. Otherwise the leading
+        # end does, so that the two never cross.
+        for end in sorted(self.ends, key=lambda end: end.span or (end.side * (value - self.value),), reverse=True):
+            draft = end.set(draft, float(exact(end.value) + exact(value) - exact(self.value)))
+        return draft
 
 
 class _InText(Number):

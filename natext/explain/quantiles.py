@@ -159,7 +159,7 @@ class _Search:
     @property
     def has_tie(self) -> bool:
         ends = (end for result in self.results.values() for end in (result.lower, result.upper))
-        return any(math.isclose(end, self.level, rel_tol=1e3 * _TIE) for end in ends)
+        return sum(math.isclose(end, self.level, rel_tol=1e3 * _TIE) for end in ends) > 2
 
     def ends(self, side: str) -> tuple[float, float | None]:
         """The safe end and the attained one."""
@@ -172,30 +172,46 @@ class _Search:
         rtol, size, width = share * self.series.rtol, max(abs(one), abs(other)), abs(one - other)
         if math.isinf(size):
             return one == other or min(abs(one), abs(other)) >= _FARTHEST
-        # Far from 0 a narrow distribution needs more digits. Its spread is within the values that tell nothing new.
-        below = max([self.quantity.hull[0], *(x for x, r in self.results.items() if r.upper < self.level / 100)])
-        rest = 1 - (1 - self.level) / 100
-        above = min([self.quantity.hull[1], *(x for x, r in self.results.items() if r.lower > rest)])
-        return width <= rtol * min(size, max(10 * (above - below), 1e-5 * size)) or size <= 1 / _FARTHEST
+        if one * other <= 0:  # 0 has no digits to count, so the width is set against the spread
+            below = max([self.quantity.hull[0], *(x for x, r in self.results.items() if r.upper < self.level / 4)])
+            rest = 1 - (1 - self.level) / 4
+            above = min([self.quantity.hull[1], *(x for x, r in self.results.items() if r.lower > rest)])
+            return width <= 1e-3 * rtol * (above - below) < math.inf or size <= 1 / _FARTHEST
+        return width <= rtol * size
+
+    def _is_resolved(self, side: str, one: float, other: float, share: float = 1.0) -> bool:
+        """A narrow distribution far from 0 needs more digits than rtol asks for: its CDF still leaps in the bracket."""
+        if not self._is_narrow(one, other, share):
+            return False
+        if one * other <= 0 or one not in self.results or other not in self.results:
+            return True
+        bound = "upper" if side == "lower" else "lower"
+        results = [self.results[one], self.results[other]]
+        first, second = (getattr(r, f"{bound}_attained" if self._is_attained(side, r) else bound) for r in results)
+        is_level = abs(first - second) <= 50 * self.series.rtol * min(self.level, 1 - self.level)
+        return is_level or self._is_narrow(one, other, 1e-5)
+
+    def _bracket(self, side: str) -> tuple[float, float]:
+        safe, attained = self.ends(side)
+        return safe, self.quantity.hull[side == "lower"] if attained is None else attained
 
     def is_closed(self, side: str) -> bool:
-        safe, attained = self.ends(side)
-        return self._is_narrow(safe, self.quantity.hull[side == "lower"] if attained is None else attained)
+        return self._is_narrow(*self._bracket(side))
 
     def _next(self, side: str) -> float | None:
-        safe, attained = self.ends(side)
-        inner = self.quantity.hull[side == "lower"] if attained is None else attained
+        safe, inner = self._bracket(side)
+        if self._is_resolved(side, safe, inner):
+            return None
         # Values that were left undecided split the bracket. Only the gaps at its two ends are still of use.
         stops = sorted({safe, inner, *(x for x in self.tried[side] if min(safe, inner) < x < max(safe, inner))})
         gaps = [(stops[0], stops[1]), (stops[-2], stops[-1])] if len(stops) > 1 else []
         for low, high in gaps if side == "lower" else gaps[::-1]:
-            if not self._is_narrow(low, high, 0.25) and low < (x := _inside(low, high)) < high:
+            if not self._is_resolved(side, low, high, 0.25) and low < (x := _inside(low, high)) < high:
                 return x
         return None
 
     def advance(self, side: str) -> bool:
-        is_done = self.series.clock.expired or (self.results and self.is_closed(side))
-        x = None if is_done else self._next(side)
+        x = None if self.series.clock.expired else self._next(side)
         if x is None and not self.results:  # the evidence must at least be seen to fit
             x = min(max(0.0, self.quantity.hull[0]), self.quantity.hull[1])
         if x is None:

@@ -14,15 +14,17 @@ from natext.explain.solving import bounds
 from natext.expressions.previsions import Prevision
 
 _CLOSE = 1e-3  # of the change
-_SHARES = (1e-3, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 2.0, 10.0, 100.0)
+_PATIENCE = 2  # trials that settle nothing, and may each have used up their time
+_SHARES = (0.03, 0.2, 0.5, 0.75, 1.0, 2.0, 10.0, 100.0)
 
 
 def least_change(
-    draft: Draft, number: Number, others: Draft | None, landmarks: Sequence[float], judge: Judge
+    draft: Draft, number: Number, others: Draft | None, landmarks: Sequence[float], judge: Judge, *, is_monotone: bool
 ) -> tuple[float, bool] | None:
     """A value with which a distribution was found to fit, and whether no nearer one will do, by proof.
 
-    ``others`` is the evidence without the number's own statement, if that statement must hold for sure.
+    ``others`` is the evidence without the number's own statement, if that statement must hold for sure. With
+    ``is_monotone``, a value that is refuted refutes all the nearer ones.
     """
     if judge.clock.expired or not math.isfinite(number.value):
         return None
@@ -31,12 +33,7 @@ def least_change(
             return _by_bounds(draft, number, others, judge)
         except _Unsettled:
             pass
-    found = [
-        own
-        for way in ([number.side] if number.side else [-1, 1])
-        if (own := _search(draft, number, way, landmarks, judge))
-    ]
-    return min(found, key=lambda own: abs(own[0] - number.value), default=None)
+    return _search(draft, number, landmarks, judge, is_monotone)
 
 
 class _Unsettled(Exception):
@@ -48,7 +45,7 @@ def _by_bounds(draft: Draft, number: Number, others: Draft, judge: Judge) -> tup
     try:
         model = (others.asking(number.subject) if isinstance(number.subject, Prevision) else others).model()
         subject = None if isinstance(number.subject, Prevision) else number.subject
-        allowed = bounds(model, query=subject, rtol=1e-8, backend=judge.backend, time_limit=judge.clock.share(5))
+        allowed = bounds(model, query=subject, rtol=1e-8, backend=judge.backend, time_limit=judge.clock.share(3))
     except NatextError:
         raise _Unsettled from None
     old = number.value
@@ -60,11 +57,10 @@ def _by_bounds(draft: Draft, number: Number, others: Draft, judge: Judge) -> tup
         return None  # this end is not at fault
     else:
         raise _Unsettled
-    if attained is None:
-        raise _Unsettled
-    size = max(abs(attained - old), 1e-6 * abs(old)) or 1.0
-    fine = 2e-5 * size
-    for near, far in ((proved, attained + way * fine), (attained + way * fine, attained + way * 30 * fine)):
+    reach = proved if attained is None else attained
+    fine = way * 2e-5 * (max(abs(proved - old), 1e-6 * abs(old)) or 1.0)
+    spans = [(proved, proved + fine), (proved + fine, proved + 30 * fine)]
+    for near, far in spans + [(reach, reach + fine)] * (30 < (reach - proved) / fine < 1000):
         value = shortest(near, far)
         if value != old and _fits(draft, number, value, judge):
             is_least = allowed.guarantee == "certified" and abs(value - proved) <= _CLOSE * abs(value - old)
@@ -73,34 +69,43 @@ def _by_bounds(draft: Draft, number: Number, others: Draft, judge: Judge) -> tup
 
 
 def _search(
-    draft: Draft, number: Number, way: int, landmarks: Sequence[float], judge: Judge
+    draft: Draft, number: Number, landmarks: Sequence[float], judge: Judge, is_monotone: bool
 ) -> tuple[float, bool] | None:
-    """Step away until the evidence fits, and then bisect back."""
-    old = number.value
+    """Step away until the evidence fits, and then bisect back. Other numbers of the conflict are good guesses."""
+    old, patience = number.value, judge.undecided + _PATIENCE
     size = abs(old) or max((abs(x) for x in landmarks if math.isfinite(x)), default=0.0) or 1.0
-    trials = {old + way * size * share for share in _SHARES} | {x for x in landmarks if 0 < way * (x - old) < math.inf}
-    if number.side and _fits(draft, number, max(trials, key=lambda x: way * x), judge) is False:
+    steps = {float(f"{old + way * size * share:.12g}") for share in _SHARES for way in (-1, 1)}
+    trials = [x for x in steps.union(landmarks) if 0 < abs(x - old) < math.inf and number.side * (x - old) >= 0]
+    trials.sort(key=lambda x: (abs(x - old), x))
+    if is_monotone and _fits(draft, number, trials[-1], judge) is False:
         return None
-    near = refuted = old
-    for far in sorted((float(f"{x:.12g}") for x in trials), key=lambda x: way * x):
-        fits = _fits(draft, number, far, judge)
-        if fits:
+    verdicts: dict[float, bool | None] = {old: False}
+    for far in trials:
+        verdicts[far] = _fits(draft, number, far, judge)
+        if verdicts[far]:
             break
-        near, refuted = far, far if fits is False else refuted
+        if judge.undecided >= patience:
+            return None
     else:
         return None
-    for _ in range(30):
-        if abs(far - near) <= _CLOSE * abs(far - old) or judge.clock.expired:
+
+    def nearest(*wanted: bool | None) -> float:
+        own = (x for x, verdict in verdicts.items() if verdict in wanted and 0 <= (x - old) / (far - old) < 1)
+        return max(own, key=lambda x: abs(x - old))
+
+    for count in range(30):
+        near = nearest(False, None)
+        if abs(far - near) <= _CLOSE * abs(far - old) or judge.clock.expired or judge.undecided >= patience:
             break
-        middle = between(near, far)
-        fits = _fits(draft, number, middle, judge)
-        near, far, refuted = (near, middle, refuted) if fits else (middle, far, middle if fits is False else refuted)
-    # Only where the evidence loosens as the number moves does one refutation cover all smaller changes.
-    return far, bool(number.side) and abs(far - refuted) <= _CLOSE * abs(far - old)
+        just_short = shortest(far - 0.9 * _CLOSE * (far - old), far - 0.5 * _CLOSE * (far - old))
+        middle = just_short if count == 0 and far in landmarks else between(near, far)
+        verdicts[middle] = _fits(draft, number, middle, judge)
+        far = middle if verdicts[middle] else far
+    return far, is_monotone and abs(far - nearest(False)) <= _CLOSE * abs(far - old)
 
 
 def _fits(draft: Draft, number: Number, value: float, judge: Judge) -> bool | None:
     try:
-        return judge.fits(number.set(draft, value), parts=10)
+        return judge.fits(number.set(draft, value), parts=3)
     except InputError:
         return None

@@ -14,6 +14,8 @@ from natext.expressions.intervals import Array
 from natext.report.text import digits_for, figure, printable, table
 from natext.result import FORMAT, plain
 
+_MOST_SHOWN = 40
+
 
 def numeral(value: float) -> str:
     """The shortest text that reads back as the number."""
@@ -119,8 +121,8 @@ class Sensitivity(_Plain):
 class Repair:
     """A change of one number, after which a distribution was found to fit the conflicting evidence.
 
-    ``text`` is the evidence as it would then read. ``is_least`` says that no change of this number that is
-    smaller by a thousandth will do, by proof. ``fits_all`` says whether all the other evidence then fits too; it is
+    ``text`` is the evidence as it would then read. ``is_least`` says that no change of this number that is smaller
+    by a thousandth will do as much, by proof. ``fits_all`` says whether all the other evidence then fits too; it is
     None if that was not settled.
     """
 
@@ -131,6 +133,11 @@ class Repair:
     text: str
     is_least: bool
     fits_all: bool | None
+
+    @property
+    def caveat(self) -> str:
+        rest = {True: "", None: "not checked against the rest", False: "another conflict remains"}[self.fits_all]
+        return "; ".join(filter(None, [rest, "" if self.is_least else "less may do"]))
 
 
 @dataclass(frozen=True, repr=False)
@@ -147,14 +154,12 @@ class Conflict(_Plain):
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        lines = ["no distribution satisfies:", *(f"  {printable(text)}" for text in self.statements)]
+        lines = ["no distribution satisfies:", *(f"  {printable(text)}" for text in self.statements[:_MOST_SHOWN])]
+        lines += [f"  and {len(self.statements) - _MOST_SHOWN} more"] * (len(self.statements) > _MOST_SHOWN)
         if len(self.statements) > 1:
             lines.append("without any one of these, the others fit" if self.is_minimal else "fewer may conflict too")
         if self.repairs:
-            remarks = {True: "", None: "not checked against the rest", False: "another conflict remains"}
-            rows = [
-                [r.text, f"{r.number}: {numeral(r.old)} -> {numeral(r.new)}", remarks[r.fits_all]] for r in self.repairs
-            ]
+            rows = [[r.text, f"{r.number}: {numeral(r.old)} -> {numeral(r.new)}", r.caveat] for r in self.repairs]
             lines += ["any one of these changes reconciles them, the smallest found first:", table(rows, "  ")]
         return _page(lines, self.notes)
 

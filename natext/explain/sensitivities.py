@@ -90,17 +90,17 @@ def sensitivity(result: Result, *, time_limit: float = 30.0, **options: Any) -> 
             if side in found and math.isfinite(found[side][2]):
                 rates[side].append(Rate(number.name, number.label, number.value, *found[side], multiplier=guess))
             elif guess is not None:
-                error = 0.01 * abs(guess)
+                error = 0.05 * abs(guess)
                 rates[side].append(
                     Rate(number.name, number.label, number.value, guess, guess, error, "multiplier", guess)
                 )
             else:
                 missed.append(number.name)
     lower, upper = (tuple(sorted(rates[s], key=lambda rate: (not rate.binds, -abs(rate.effect)))) for s in _SIDES)
-    return Sensitivity(result.query, lower, upper, _notes(base, [*lower, *upper], missed))
+    return Sensitivity(result.query, lower, upper, _notes(base, lower, upper, missed))
 
 
-def _notes(base: Result, rates: list[Rate], missed: list[str]) -> tuple[str, ...]:
+def _notes(base: Result, lower: tuple[Rate, ...], upper: tuple[Rate, ...], missed: list[str]) -> tuple[str, ...]:
     def listed(names: list[str]) -> str:
         names = list(dict.fromkeys(names))
         return ", ".join(names[:10]) + f" and {len(names) - 10} more" * (len(names) > 10)
@@ -108,11 +108,19 @@ def _notes(base: Result, rates: list[Rate], missed: list[str]) -> tuple[str, ...
     notes = [f"the {side} bound is infinite, so it has no rates" for side in _SIDES if math.isinf(getattr(base, side))]
     if missed:
         notes.append(f"no rate was found for {listed(missed)}, for lack of time or of a witness")
-    if guessed := [rate.number for rate in rates if rate.source == "multiplier"]:
+    if guessed := [rate.number for rate in (*lower, *upper) if rate.source == "multiplier"]:
         notes.append(f"the rates for {listed(guessed)} are the certificate's multipliers, unchecked by differences")
+    if blurred := [*_blurred(lower), *_blurred(upper)]:
+        notes.append(f"the brackets are too wide to tell the rates for {listed(blurred)} from 0")
     if not base.converged or base.guarantee != "certified":
         notes.append("the bounds are not known closely, so a weak dependence may have been missed")
     return tuple(notes)
+
+
+def _blurred(rates: tuple[Rate, ...]) -> list[str]:
+    """The numbers that do not seem to bind, but might well matter as much as those that do."""
+    top = max((abs(rate.effect) for rate in rates if rate.binds), default=math.inf)
+    return [r.number for r in rates if not r.binds and 0.01 * r.error * (abs(r.value) or 1.0) > 0.1 * top]
 
 
 def _value(result: Result, side: str) -> _Value:
@@ -144,7 +152,7 @@ def _multipliers(result: Result, side: str, draft: Draft, model: Model, numbers:
         weights[key] = weights.get(key, Fraction(0)) + weight * -row.side * (-1 if side == "lower" else 1)
     slopes = {}
     for number in numbers:
-        line = draft.get(number.places[0]) if number.places[0][0] == "evidence" and number.subject else None
+        line = draft.get(number.places[0]) if number.places[0][0] == "evidence" and number.subject is not None else None
         stated = parse_statements(line, model._names) if isinstance(line, str) else [line]
         statement = stated[0] if len(stated) == 1 and isinstance(stated[0], Statement) else None
         if statement is None or statement.given is not None or len(number.places[0]) > 2:
@@ -222,11 +230,19 @@ def _is_near(one: _Value, other: _Value) -> bool:
     )
 
 
+def _central(down: _Value, up: _Value) -> _Value:
+    return _Value((down.middle + up.middle) / 2, (down.error + up.error + abs(down.middle - up.middle)) / 2)
+
+
 def _settled(history: list[_Slopes], is_local: bool, is_late: bool) -> tuple[float | None, float | None, float] | None:
     down, up = history[-1]
     if down and up and _is_near(down, up) and is_local and math.isfinite(down.middle):
-        middle = (down.middle + up.middle) / 2
-        error = (down.error + up.error) / 2 + abs(down.middle - up.middle) / 2
+        middle, error = _central(down, up)
+        # A shorter step has more noise, so the one before may have known the slope better.
+        before, after = history[-2] if len(history) > 1 else (None, None)
+        if before and after and before.middle * after.middle > 0:
+            longer = _central(before, after)
+            middle, error = longer if max(longer.error, abs(longer.middle - middle)) < error else (middle, error)
         return (0.0, 0.0, error + abs(middle)) if abs(middle) <= error else (middle, middle, error)
     if len(history) < 2 or not (down or up):
         return None

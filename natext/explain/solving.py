@@ -60,6 +60,9 @@ class Clock:
     def expired(self) -> bool:
         return time.monotonic() >= self.deadline
 
+    def shorten(self, seconds: float) -> None:
+        self.deadline = min(self.deadline, time.monotonic() + seconds)
+
     def share(self, parts: float) -> float:
         return max((self.deadline - time.monotonic()) / max(parts, 1), _LEAST_SECONDS)
 

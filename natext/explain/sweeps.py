@@ -32,6 +32,7 @@ class Varied:
     value: float | None
     at: Callable[[float], Draft]
     model: Model | None = None
+    query: str = ""  # with ? in its place, if the number is in the query
 
     @staticmethod
     def of(problem: Model | Callable[[float], Model], number: str, query: Prevision | str | None) -> Varied:
@@ -39,7 +40,10 @@ class Varied:
             return Varied(str(number), None, lambda value: Draft.of(problem(value), query))
         draft = Draft.of(problem, query)
         found = find(draft, number)
-        return Varied(found.name, found.value, lambda value: found.set(draft, value), draft.model())
+        text = ""
+        if found.span and found.places == (("query",),):
+            text = "?".join([draft.document["query"][: found.span[0]], draft.document["query"][found.span[1] :]])
+        return Varied(found.name, found.value, lambda value: found.set(draft, value), draft.model(), text)
 
 
 def sweep(
@@ -96,9 +100,9 @@ def sweep(
             points[value] = failure(value, error)
     _require_valid(varied.name, points, asked)
     model = varied.model or next(iter(drafts.values())).model()
-    journal = None
+    wording, journal = varied.query or repr(model.query), None
     if output is not None:
-        labels = {"number": varied.name, "query": repr(model.query)}
+        labels = {"number": varied.name, "query": wording}
         journal = Journal(output, labels, lambda value: _identity(varied, value, options), overwrite)
         limit = options.get("time_limit", 30.0)
         points |= {value: point for value, point in journal.points.items() if _is_final(point, limit)}
@@ -117,7 +121,7 @@ def sweep(
         for point in (point for point in ordered if point.status == "invalid"):
             journal.add(point)
         journal.rewrite(asked)
-    result = Sweep(repr(model.query), varied.name, ordered, model.title, model.target, tuple(notes))
+    result = Sweep(wording, varied.name, ordered, model.title, model.target, tuple(notes))
     if not result.converged and options.get("method") not in ("grid", "mean-value"):
         warnings.warn("at some values the bounds have not converged", ConvergenceWarning, stacklevel=2)
     return result
