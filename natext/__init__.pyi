@@ -39,11 +39,15 @@ from .expressions.previsions import E as E
 from .expressions.previsions import P as P
 from .expressions.previsions import Statement as Statement
 from .files.problems import load as load
+from .files.results import load_result as load_result
 from .files.tables import read_observations as read_observations
 from .model import Model as Model
+from .report.page import write_report as write_report
 from .result import Certificate as Certificate
 from .result import Result as Result
 from .result import Witness as Witness
 from .structures.systems import System as System
+from .verify import Verification as Verification
+from .verify import verify_result as verify_result
 
 __version__: str

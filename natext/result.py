@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -22,7 +23,7 @@ from natext.expressions.intervals import Array
 from natext.expressions.normal_form import to_node
 from natext.expressions.numbers import exact, nearest
 from natext.expressions.previsions import Prevision
-from natext.report.text import result_text, witness_text
+from natext.report.text import Displayed, result_text, witness_text
 
 if TYPE_CHECKING:
     from natext.explain.results import Sensitivity
@@ -31,7 +32,7 @@ FORMAT = 1
 _MOST_ATOMS = 10_000_000
 
 
-class Witness:
+class Witness(Displayed):
     """A distribution that fits the evidence and attains the inner end of a bound.
 
     Where the bound is only approached, its atoms lie a hair off an open edge, or very far out with almost no weight.
@@ -115,7 +116,7 @@ class Term:
         return f"{nearest(self.multiplier):.6g} * ({self.gamble})  from {self.reason}"
 
 
-class Certificate:
+class Certificate(Displayed):
     """The proof of the outer end of a bound.
 
     With ``terms``: the query's gamble is at least `envelope` at every point of ``ranges`` (at most, for an upper
@@ -166,7 +167,7 @@ class Certificate:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Displayed):
     """Bounds on a probability or an expectation.
 
     ``lower`` and ``upper`` are the safe ends. The sharp lower bound lies in ``[lower, lower_attained]`` and the
@@ -250,6 +251,12 @@ class Result:
         from natext.explain.sensitivities import sensitivity
 
         return sensitivity(self, time_limit=time_limit, **options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the problem, the bounds and their proofs as JSON, for `load_result` and `verify_result`."""
+        from natext.files.results import save_result
+
+        save_result(self, path)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``natext solve --json`` prints."""

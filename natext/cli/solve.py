@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from natext.cli import options
+from natext.errors import InputError
 from natext.files.problems import load
 from natext.files.reading import at
 from natext.result import Result, plain
@@ -19,6 +20,9 @@ from natext.result import Result, plain
 @options.as_json
 @options.search_options
 @options.executor_options
+@click.option(
+    "--save", type=click.Path(dir_okay=False, path_type=Path), help="Also write the result, for `natext verify`."
+)
 @click.option("--witness", is_flag=True, help="Also print the distributions that attain the bounds.")
 @click.option("--certificate", is_flag=True, help="Also print the proofs of the bounds.")
 @click.option("--sensitivity", is_flag=True, help="Also print how fast each bound moves with each number.")
@@ -31,6 +35,7 @@ def command(
     as_json: bool,
     workers: int | None,
     scheduler: str | None,
+    save: Path | None,
     witness: bool,
     certificate: bool,
     sensitivity: bool,
@@ -43,6 +48,8 @@ def command(
     At the time limit, or on Ctrl-C, the safe bounds so far are printed.
     """
     model = load(file)
+    if save and save.exists() and save.samefile(file):
+        raise InputError(f"--save would overwrite the problem file {file}; choose another name")
     # Warnings wait until the progress line is gone.
     with (
         options.executor(workers, scheduler) as executor,
@@ -60,15 +67,16 @@ def command(
     extras |= {"sensitivity": rates.to_dict()} if rates else {}
     if as_json:
         options.echo_json(result.to_dict() | plain(extras))
-        return
-    click.echo(result)
-    if caution is not None:
-        click.echo(f"with caution {caution:g}: {extras['point']:.6g}")
-    if table and result.second_order:
-        click.echo(f"\n{result.second_order}")
-    if rates:
-        click.echo(f"\n{rates}")
-    _echo_evidence(result, witness=witness, certificate=certificate)
+    else:
+        click.echo(result)
+        if caution is not None:
+            click.echo(f"with caution {caution:g}: {extras['point']:.6g}")
+        for section in (table and result.second_order, rates):
+            if section:
+                click.echo(f"\n{section}")
+        _echo_evidence(result, witness=witness, certificate=certificate)
+    if save:  # last, so that a bad path does not cost the answer
+        result.save(save)
 
 
 def _echo_evidence(result: Result, *, witness: bool, certificate: bool) -> None:

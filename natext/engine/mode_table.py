@@ -10,7 +10,7 @@ from typing import Any
 from natext.errors import InputError
 from natext.expressions.evaluate import quorum
 from natext.expressions.nodes import Node, constant, fold, variable
-from natext.report.text import figure, printable, table
+from natext.report.text import Displayed, figure, printable, table
 
 
 def mode_flag(name: str) -> Node:
@@ -64,7 +64,7 @@ class ModeBounds:
 
 
 @dataclass(frozen=True, repr=False)
-class ModeTable:
+class ModeTable(Displayed):
     """Bounds on each mode by name, and on the question about the whole structure."""
 
     dependence: str

@@ -10,6 +10,7 @@ from natext.engine.mode_table import ModeBounds, ModeTable
 from natext.engine.second_order.proofs import Blend
 from natext.engine.second_order.report import Entry, Numbers, Scenario, StageValues
 from natext.errors import InputError
+from natext.report.text import Displayed
 from natext.result import Witness
 from natext.verify.records import Record
 
@@ -29,7 +30,7 @@ def _entries(records: list[Record]) -> dict[Numbers, Entry]:
     return {tuple(row["true"]): Entry(tuple(row["true"]), row["consistent"], **ends_of(row)) for row in records}
 
 
-class SavedSecondOrder:
+class SavedSecondOrder(Displayed):
     """A second-order report as it stood when it was saved. Of a very long table, only the worst cases are kept."""
 
     def __init__(self, record: Record, text: str, witnesses: Mapping[str, Witness | None]) -> None:

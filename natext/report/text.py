@@ -14,6 +14,15 @@ _DIGITS = 6
 _ATOMS_SHOWN = 20
 
 
+class Displayed:
+    """A value that shows as a table in a notebook."""
+
+    def _repr_html_(self) -> str | None:
+        from natext.report.fragments import notebook_html
+
+        return notebook_html(self)
+
+
 def printable(text: str) -> str:
     """The user's text with control characters spelt out, so that a terminal shows them and does not obey them."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -11,7 +11,10 @@ from natext.engine.focal.laws import ContinuousLaw
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
 from natext.engine.run import Gap, Run, best_of
+from natext.expressions.nodes import Node
 from natext.expressions.previsions import Statement
+
+_AGREEMENT = 1e-5
 
 
 def _about_known(problem: Problem) -> list[Statement]:
@@ -26,7 +29,8 @@ class Settled:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         settled = _about_known(problem)
-        self.do_hold = all([self._holds(statement, problem, run) for statement in settled])  # noqa: C419 - each may raise
+        verdicts = [self._holds(statement, problem, run) for statement in settled]  # any of them may raise
+        self.do_hold = all(verdicts)
         self.method = run.choose(replace(problem, statements=tuple(s for s in problem.statements if s not in settled)))
         self.name = self.method.name
 
@@ -36,23 +40,24 @@ class Settled:
         law = next(
             law for law in problem.laws_on(min(node.variables)) if isinstance(law, ContinuousLaw) and law.is_precise
         )
-        own, lower, upper = (
-            replace(problem.restricted(node.variables, node), statements=()),
-            statement.lower,
-            statement.upper,
-        )
+        lower, upper = statement.lower, statement.upper
 
-        def gap(value: float) -> float:
-            return max(min(abs(value - lower), abs(value - upper)) / 2, 1e-7 * abs(value))
+        def mean(gamble: Node, gap: Gap) -> Bracket:
+            own = replace(problem.restricted(node.variables, gamble), statements=())
+            return best_of(slice_sum(own, [law], 1, gap, run.within(run.remaining / 5)))
 
-        found = best_of(slice_sum(own, [law], 1, gap, run.within(run.remaining / 5)))
+        # A statement that is met with equality can only be confirmed to a share of the gamble's own spread.
+        ends = [end for end in (lower, upper) if math.isfinite(end)]
+        spreads = (mean(abs(statement.gamble - end)._node, lambda value: abs(value) / 2).outer for end in ends)
+        room = _AGREEMENT * min(spreads, default=0.0)
+        found = mean(node, lambda value: max(min(abs(value - lower), abs(value - upper)), room) / 2)
         lo, hi = found.outer, math.inf if found.inner is None else found.inner
         if hi < lower or lo > upper:
             argument = f"the distribution puts the expectation in [{lo:.9g}, {hi:.9g}]"
             raise Infeasible(Proof(math.inf, argument, rests_on=(law.reason, statement.text)))
         if lower < lo and hi < upper:
             return True
-        is_close = hi - lo < math.inf and not (statement.strict_lower or statement.strict_upper)
+        is_close = hi - lo <= room < math.inf and not (statement.strict_lower or statement.strict_upper)
         if is_close:
             run.effort.notes.append(
                 f"{statement} agrees with {law.reason} to within {hi - lo:.1g}, and is taken to hold"

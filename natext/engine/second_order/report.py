@@ -14,7 +14,7 @@ from natext.engine.run import Effort, OutOfTime, Run
 from natext.engine.second_order.judgements import Panel
 from natext.engine.second_order.search import Search
 from natext.errors import InputError
-from natext.report.text import figure, table
+from natext.report.text import Displayed, figure, table
 
 if TYPE_CHECKING:
     from natext.result import Witness
@@ -60,7 +60,7 @@ class Scenario:
     witness: Witness
 
 
-class SecondOrderReport:
+class SecondOrderReport(Displayed):
     """The table z, each stage's values and the worst cases. Judgements are numbered from 1, in the evidence's order.
 
     Patterns that the answer did not need have safe ends that may not be sharp, until `complete` is called.
