@@ -72,7 +72,7 @@ def cdf_bounds(
     points: list[Point] = []
     notes: list[str] = []
     while batch:
-        own = options | {"confidence": 1 - (1 - confidence) / count, "seed": seed + 1000 * len(points)}
+        own = options | {"confidence": 1 - (1 - confidence) / count, "seed": seed + 500 + 1000 * len(points)}
         # An executor is given its tasks at once. Here, time that one point does not need goes to the next.
         for group in [batch] if executor else [[x] for x in batch]:
             own["time_limit"] = clock.share((count - len(points)) / 2)

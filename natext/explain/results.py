@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from natext.expressions.intervals import Array
-from natext.report.text import digits_for, figure, printable, table
+from natext.report.text import Displayed, digits_for, figure, printable, table
 from natext.result import FORMAT, plain
 
 _MOST_SHOWN = 40
@@ -35,7 +35,7 @@ def _page(lines: Sequence[str], notes: Sequence[str] = ()) -> str:
     return "\n".join([*filter(None, lines), *(f"note: {printable(note)}" for note in notes)])
 
 
-class _Plain:
+class _Plain(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with infinities as text."""
         return plain({"format": FORMAT, **asdict(self)})  # type: ignore[call-overload]

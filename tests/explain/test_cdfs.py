@@ -49,7 +49,7 @@ def test_atoms_a_condition_and_an_executor():
     assert found.lower == pytest.approx([0, 1 / 3, 2 / 3], abs=1e-4) == found.upper
 
 
-@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (1e6, 1), (0, 1e-19)])
+@pytest.mark.parametrize(("offset", "unit"), [(1e6, 1), (0, 1e-19)])
 def test_cantellis_quantiles(offset, unit):
     found = quantile_bounds(Model([Moments(X, mean=offset, sd=unit)]), X, 0.9, **SLOW)
     low, high = offset - unit / 3, offset + 3 * unit

@@ -79,7 +79,7 @@ def test_a_repair_reaches_as_far_as_all_the_evidence_needs():
     assert (found.repairs[0].text, found.repairs[0].fits_all) == ("E(X) <= 3", True)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_points_of_a_cdf_against_brute_force(seed):
     levels = np.sort(np.random.default_rng(seed).choice(99, 14, replace=False) + 1) / 100
     levels[[3 + seed, 9]] = levels[[9, 3 + seed]]

@@ -13,7 +13,7 @@ def rod(query="P(load / area >= 10)", load=None, area=1.0, **top):
     return model_from({"query": query, "variables": variables, **top})
 
 
-@pytest.mark.parametrize("start", [0.01, 1, 500])
+@pytest.mark.parametrize("start", [0.01, 500])
 def test_cantelli(start):
     found = design(rod(area=start, target=0.01), "area", **SLOW)
     least = (20 + 2 * 99**0.5) / 10

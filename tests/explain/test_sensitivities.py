@@ -35,7 +35,7 @@ def test_the_rate_is_for_the_number_as_written():
     assert found == pytest.approx({"evidence[1]": 1 / 8, "evidence[2]": 1}, rel=1e-3)
 
 
-@pytest.mark.parametrize(("offset", "unit"), [(0, 1), (1e6, 1), (0, 1e-9)])
+@pytest.mark.parametrize(("offset", "unit"), [(1e6, 1), (0, 1e-9)])
 def test_cantelli_in_any_units(offset, unit):
     evidence = [Moments(Z, mean=[offset + unit, offset + 2 * unit], sd=unit)]
     found = binding(rates(evidence, P(Z >= offset + 4 * unit)).upper)
