@@ -3,6 +3,7 @@
 Run: python benchmarks/engine.py
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -55,6 +56,7 @@ def main():
         )
         report(f"  time, in units of 1/{share} of the grid's", seconds / baseline * share, 1)
         report("  peak memory, MB", memory, 200)
+    compileall.compile_dir(str(resources.files("natext")), quiet=1)  # as pip does on installing
     with tempfile.TemporaryDirectory() as folder:
         problem = Path(folder, "problem.toml")
         example = resources.files("natext") / "examples" / "two-moments.toml"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -17,6 +18,7 @@ from natext.expressions.calculus import UndecidedError, atoms_at
 from natext.expressions.polynomials import all_atoms
 
 _STRICT_MARGIN = Fraction(1, 2**42)
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly
 
 
 class Weigher:
@@ -30,7 +32,7 @@ class Weigher:
 
     def _column(self, point: Point) -> list[Fraction] | None:
         key = tuple(point[axis.name] for axis in self.program.axes)
-        if key not in self._known:
+        if (column := self._known.get(key)) is None:
             if not all(axis.lo <= x <= axis.hi for axis, x in zip(self.program.axes, key, strict=True)):
                 return None
             try:
@@ -45,7 +47,7 @@ class Weigher:
                     return None
                 column.append(row.poly.value(values) - row.poly.constant if row.equality and lo != hi else lo)
             self._known[key] = column
-        return self._known[key]
+        return column
 
     def weigh(self, points: Iterable[Point], basis: int, order: Sequence[int]) -> tuple[Fraction, Measure] | None:
         """The objective's value and the measure. The first ``basis`` points go to the rows in the order given."""
@@ -105,8 +107,13 @@ def find_witness(
     support = mixture.atoms[: count + 1]
     cheapest = np.argsort(mixture.reduced_costs, kind="stable")
     central = np.argsort(pool.sizes, kind="stable")
-    scattered = np.random.default_rng(0).permutation(len(pool))
+    scattered = np.argsort(np.arange(len(pool)) * _GOLDEN % 1)
     best = None
+
+    @functools.cache
+    def realised(atom: int, cautious: bool) -> Point:
+        return pricer.realise(pool.points[atom], pool.tags[atom], cautious=cautious)
+
     if (
         pool.sizes[support].max(initial=0) > 1e6
         or np.abs(pool.costs[support] - pool.central_cost).max(initial=0) > 1e6 * pool.typical_cost
@@ -116,15 +123,13 @@ def find_witness(
             np.abs(pool.points / [axis.scale for axis in weigher.program.axes]).max(axis=1, initial=0), kind="stable"
         )
         tame = tame[np.isin(tame, np.flatnonzero(mixture.reduced_costs < 1e-9))][: 4 * count + 12]
-        best = weigher.weigh((pricer.realise(pool.points[i], pool.tags[i], cautious=True) for i in tame), 0, order)
+        best = weigher.weigh((realised(i, True) for i in tame), 0, order)
         if best and best[0] <= target < math.inf:
             return best
-    for spare, cautious in ((0, True), (count + 3, True), (4 * count + 20, False)):
+    for spare, cautious in ((0, True), (2, True), (count + 3, True), (4 * count + 20, False)):
         extra = [mixture.atoms[: 3 * spare], cheapest[:spare], central[: spare // 2], scattered[:spare]]
         chosen = dict.fromkeys(np.concatenate([support, *extra]).tolist())
-        found = weigher.weigh(
-            (pricer.realise(pool.points[i], pool.tags[i], cautious=cautious) for i in chosen), len(support), order
-        )
+        found = weigher.weigh((realised(i, cautious) for i in chosen), len(support), order)
         if found and (best is None or found[0] < best[0]):
             best = found
         if (best and (best[0] <= target or (found and not math.isfinite(target)))) or weigher.run.remaining < -1:

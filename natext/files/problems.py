@@ -15,7 +15,6 @@ from natext.expressions.gambles import Variable
 from natext.files.documents import MAX_VARIABLES, checked_top, model_from, section
 from natext.files.layout import MAX_ROWS, Layout
 from natext.files.reading import KeyedError, at, decode, is_unicode, read_bytes, under
-from natext.files.tables import read_table
 from natext.files.toml_text import line_of, parse_toml
 from natext.files.values import typed
 from natext.files.variables import MAX_ALSO, TABLE_KEYS, entry_of, ranged
@@ -102,6 +101,8 @@ class _Tables:
             with at(name[:200]):
                 if os.path.exists(path) and not os.path.isfile(path):
                     raise InputError("this is not an ordinary file")
+                from natext.files.tables import read_table
+
                 table = read_table(path, layout)
                 # Only here are the table's own lines known. Mistakes in error itself are found with the other keys.
                 error = entry.get("error", 0)
