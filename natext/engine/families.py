@@ -32,6 +32,12 @@ class Branching:
         self.problem, self.run = problem, run
         self.whole = np.array([ends for family in problem.families for ends in family.parameters], dtype=float)
         self.edges = np.cumsum([len(family.parameters) for family in problem.families])[:-1]
+        # Under irrelevance an earlier variable's parameters may differ with each value of the later variables,
+        # so no one box holds them, and only the relaxation of the whole is safe.
+        last = list(problem.ranges)[-1]
+        self.can_split = np.array(
+            [problem.dependence != "irrelevant" or f.name == last for f in problem.families for _ in f.parameters]
+        )
 
     def _solve(self, box: Array, sign: int, gap: Gap) -> Bracket:
         """A relaxation of the members in a box of parameters; exact if the box is a point."""
@@ -139,9 +145,8 @@ class Branching:
                     best = best.merged(Bracket(inner=found.inner, witness=found.witness))
             yield (best := best.merged(Bracket(outer, proof=proof)))
             with np.errstate(all="ignore"):
-                axis = np.nan_to_num(
-                    np.diff(box)[:, 0] / np.diff(self.whole)[:, 0], nan=np.isinf(box).any() * 1.0
-                ).argmax()
+                shares = np.nan_to_num(np.diff(box)[:, 0] / np.diff(self.whole)[:, 0], nan=np.isinf(box).any() * 1.0)
+                axis = np.where(self.can_split, shares, -1.0).argmax()
                 middle = float(iv.middle(Interval(*box[axis]), 1.0))
             # A relaxation that is itself far from converged is not helped by a smaller box.
             is_stuck = round_ > 8 and 0.8 * best.width < relaxed.width < math.inf
@@ -150,6 +155,7 @@ class Branching:
                 or self.run.expired
                 or is_stuck
                 or round_ > 5000
+                or not self.can_split[axis]
                 or not box[axis, 0] < middle < box[axis, 1]
             ):
                 return

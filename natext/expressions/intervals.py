@@ -192,10 +192,11 @@ def truth(surely: Any, possibly: Any) -> Interval:
 def middle(a: Interval, scale: Any) -> Any:
     """A finite point at which to split: halfway across a narrow interval, and geometric across a wide one."""
     near = np.clip(0.0, a.lo, a.hi)
-    reach = 16 * np.maximum(np.abs(near), scale)
-    outer = np.where(a.hi - near > near - a.lo, near + reach / 2, near - reach / 2)
-    wide = np.where((a.lo < near) & (near < a.hi), near, outer)
-    return np.clip(np.where(a.hi - a.lo > reach, wide, a.lo / 2 + a.hi / 2), -_BIG, _BIG)
+    with np.errstate(invalid="ignore", over="ignore"):  # only in the branch that is not taken
+        reach = 16 * np.maximum(np.abs(near), scale)
+        outer = np.where(a.hi - near > near - a.lo, near + reach / 2, near - reach / 2)
+        wide = np.where((a.lo < near) & (near < a.hi), near, outer)
+        return np.clip(np.where(a.hi - a.lo > reach, wide, a.lo / 2 + a.hi / 2), -_BIG, _BIG)
 
 
 # Each elementary function, at points and on intervals.

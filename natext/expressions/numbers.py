@@ -86,9 +86,12 @@ def round_up(value: Extended) -> float:
 def number_text(value: Extended) -> str:
     """Text that reads back as the same number."""
     text = repr(nearest(value)).removesuffix(".0")
-    if isinstance(value, float) or (math.isfinite(nearest(value)) and Fraction(Decimal(text)) == value):
+    if isinstance(value, float):
         return text
-    return str(value)
+    if not math.isfinite(nearest(value)) or (read := from_digits(text)) != value:
+        return str(value)
+    is_long_integer = value.denominator == 1 and isinstance(read, Rounded) and not isinstance(value, Rounded)
+    return str(value) if is_long_integer else text
 
 
 def exact_sqrt(value: Fraction) -> Fraction | None:

@@ -38,7 +38,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DEPENDENCE = {
     "unknown": "Nothing is assumed about how the variables depend on each other.",
     "independent": "The variables are taken to be independent.",
-    "irrelevant": "Learning the earlier variables is taken not to change what is known of the later ones.",
+    "irrelevant": "Learning the later variables is taken not to change what is known of the earlier ones.",
     "random-set": "The focal sets are taken to be independent, and nothing is assumed of the points within them.",
 }
 

@@ -132,3 +132,11 @@ def test_evidence_that_is_defined_by_itself_is_refused():
 
     with pytest.raises(InputError, match="itself"):
         Model([Circle()])
+
+
+def test_under_irrelevance_the_mean_may_follow_the_later_variable():
+    # Y = -1 or 1, and X = Y - 1 or Y + 1, fits given each Y and has E(X * Y) = 1.
+    first, second = Variable("first", -9, 9), Variable("second", -1, 1)
+    model = Model([Moments(first, mean=[-1, 1], sd=1), E(second) == 0], "irrelevant")
+    result = quietly(model, E(first * second), rtol=1e-2, time_limit=3)
+    assert result.lower <= -1 and result.upper >= 1

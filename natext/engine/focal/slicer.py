@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from natext.engine.focal.laws import Cloud, ContinuousLaw, Law, Slices
+from natext.engine.focal.laws import Cloud, ContinuousLaw, FiniteLaw, Law, Slices
 from natext.engine.focal.worst import Integrand, Ties, Worst, chosen_points, mean_on, worst_on
 from natext.expressions.intervals import Array, Interval
 
@@ -192,9 +192,26 @@ class Slicer:
         ) * np.isinf(before[np.unique(parent)])
         return np.fmin(left, 1.0) - 0.02 * coarseness**0.25
 
+    def _set_by_set(self, boxes: _Boxes) -> _Boxes:
+        """The boxes with their slices of finite laws cut into single sets, so that each gets a point of its own."""
+        sizes = {
+            axis: part.stop - part.start
+            for axis, (law, part) in enumerate(zip(self.laws, boxes.slices, strict=True))
+            if isinstance(law, FiniteLaw)
+        }
+        if not sizes or np.prod([*sizes.values()], axis=0, dtype=float).sum() > _CHUNK:
+            return boxes
+        for axis in sizes:
+            own = boxes.slices[axis]
+            parent, pieces = self.laws[axis].split(own, own.stop - own.start)
+            boxes = boxes.take(parent)
+            slices = (*boxes.slices[:axis], pieces, *boxes.slices[axis + 1 :])
+            boxes = boxes._replace(mass=math.prod(part.mass for part in slices[1:]) * slices[0].mass, slices=slices)
+        return boxes
+
     def cloud(self) -> Cloud:
         """The worst points found, with the masses of their boxes."""
-        boxes = _Boxes.join([*self._kept, self.live])
+        boxes = self._set_by_set(_Boxes.join([*self._kept, self.live]))
         points = chosen_points(boxes.slices, boxes.worst.targets)
         is_sliced = self._is_continuous or any(part.can_split.any() for part in boxes.slices)
         note = "each atom stands for a slice of focal sets, with their mass at their worst points" * is_sliced

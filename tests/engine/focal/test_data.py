@@ -153,3 +153,12 @@ def test_an_expectation_finds_the_extreme_inside_a_focal_set():
 def test_mistakes_name_the_row(mistake, words):
     with pytest.raises(InputError, match=words):
         mistake()
+
+
+def test_a_witness_under_random_set_gives_each_focal_set_its_due():
+    x, y = Variable("x"), Variable("y")
+    evidence = [Observations(x, [[1, 3], [2, 6], [7, 8]]), Observations(y, [[2, 2.5], [5, 6]])]
+    result = Model(evidence, "random-set").bounds(P(abs(x - y) <= 2))
+    for witness in (result.lower_witness, result.upper_witness):
+        for event, due in ((y.between(2, 2.5), 1 / 3), (y.between(5, 6), 1 / 3), (x.between(7, 8), 1 / 4)):
+            assert witness.expectation(event) >= due - 1e-12
