@@ -54,17 +54,18 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def _content(result: Result) -> dict[str, Any]:
-    model, question = result._model, result._question
+    model = result._model
+    question = model._question(result._question)
     document = document_of(model, None if question is model.query else question)
     if model.dependence != result.dependence or model.target != result.target:
         raise InputError("the model was changed after this result was computed")
     if "query" not in document:  # a system's default question
         document = document_of(model, question)
-    witnesses, certificates, texts = {}, {}, {statement.text for statement in model.statements}
+    witnesses, certificates = {}, {}
     for side, sign in _SIDES.items():
         witness, certificate = getattr(result, f"{side}_witness"), getattr(result, f"{side}_certificate")
         witnesses[side] = witness and list(map(factor_record, witness._factors))
-        certificates[side] = certificate and certificate_record(certificate._proof, sign, texts)
+        certificates[side] = certificate and certificate_record(certificate._proof, sign, model, question)
     return result.to_dict() | {
         "natext": natext.__version__,
         "lenient": any(_LENIENT in note for note in result.notes),
@@ -143,7 +144,8 @@ def _result(content: dict[str, Any]) -> Result:
     shapes = [piece.content for piece in model._pieces if piece.kind == "shapes"]
     flags = [name for name, variable in model.variables.items() if variable._is_flag]
     statements = {side.text: side for statement in model.statements for side in statement._unconditional()}
-    found = {key: content[key] for key in _COPIED} | {key: content.get(key) for key in _OPTIONAL} | ends_of(content)
+    found: dict[str, Any] = {key: content[key] for key in _COPIED} | ends_of(content)
+    found |= {key: content.get(key) for key in _OPTIONAL}
     for side, sign in _SIDES.items():
         if (factors := content["witnesses"][side]) is not None:
             found[f"{side}_witness"] = Witness(tuple(factor_from(factor, shapes) for factor in factors), flags)

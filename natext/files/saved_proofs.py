@@ -18,7 +18,8 @@ from natext.engine.program import Axis, Proof, Row
 from natext.engine.second_order.proofs import PatternProof
 from natext.expressions.numbers import Extended
 from natext.expressions.polynomials import Atom, Poly, coordinate, function
-from natext.expressions.previsions import Statement
+from natext.expressions.previsions import Prevision, Statement
+from natext.model import Model
 from natext.result import plain
 from natext.verify.records import Record, extended, fraction
 
@@ -36,6 +37,7 @@ _RULES = {
     re.escape(associated.ORTHANTS): "orthants",
     re.escape(associated.NESTED): "nested",
     re.escape(conditional.POINTWISE): "envelope",
+    re.escape(conditional.INSIDE): "inside",
     re.escape(conditional.ODDS): "odds",
     re.escape(conditional.QUOTIENT): "excess",
     r"(?P<level>\S+)".join(map(re.escape, conditional.EXCESS.split("{}"))): "excess",
@@ -169,10 +171,14 @@ class _Writer:
         }
 
 
-def certificate_record(proof: Proof, sign: int, statements: Container[str]) -> Record:
-    """The record of a proof that bounds ``sign`` times the query from below."""
-    writer = _Writer(sign, statements)
-    return {"proof": writer.proof(proof), "terms": writer.terms, "atoms": writer.atoms}
+def certificate_record(proof: Proof, sign: int, model: Model, question: Prevision) -> Record:
+    """The record of a proof that bounds ``sign`` times the question from below."""
+    writer = _Writer(sign, {statement.text for statement in model.statements})
+    record = dict(writer.proof(proof))
+    if record["rule"] == "parts" and not isinstance(proof, SavedProof):
+        operator, found = parts._split(model._problem(question)[0])
+        record |= {"operator": operator, "sign": sign, "gambles": [repr(node) for _, node in found]}
+    return {"proof": record, "terms": writer.terms, "atoms": writer.atoms}
 
 
 def proof_from(record: Record, statements: Mapping[str, Statement]) -> Proof:

@@ -28,7 +28,7 @@ def _atoms(law: FiniteLaw) -> list[tuple[Fraction, Fraction]]:
 
 
 def _shuffled(shuffle: Shuffle, laws: Sequence[FiniteLaw]) -> Measure:
-    """The coupling in exact arithmetic. Its share was rounded from a sum of two cumulative masses, which is restored."""
+    """The coupling in exact arithmetic. Its share is put back on the sum of masses that it was rounded from."""
     atoms = [sorted(_atoms(law), reverse=way < 0) for law, way in zip(laws, shuffle.ways, strict=True)]
     first, second = ([Fraction(0), *itertools.accumulate(mass for _, mass in own)] for own in atoms)
     share = Fraction(shuffle.share)

@@ -48,6 +48,8 @@ class Interval:
         return self + -other
 
     def __mul__(self, other: Interval | Fraction) -> Interval:
+        if isinstance(other, Interval) and self.lo >= 0 and other.lo >= 0:
+            return Interval(_product(self.lo, other.lo), _product(self.hi, other.hi))
         factors = (other.lo, other.hi) if isinstance(other, Interval) else (other,)
         return hull(_product(a, b) for a in (self.lo, self.hi) for b in factors)
 
@@ -71,7 +73,7 @@ class Interval:
 
     @property
     def size(self) -> Number:
-        return max(abs(self.lo), abs(self.hi))
+        return max(-self.lo, self.hi)
 
     @property
     def middle(self) -> Fraction:

@@ -23,7 +23,7 @@ _SIDES = {"below": 1, "above": -1}  # the side of the statement that a false pie
 
 
 class Limit(NamedTuple):
-    """``side * (is_true - level)`` has a mean that is not negative over the patterns with ``pattern & mask == given``."""
+    """``side * (is_true - level)`` has a mean of at least 0 over the patterns with ``pattern & mask == given``."""
 
     bit: int
     side: int

@@ -119,7 +119,7 @@ class Cell:
         name = max(height.slopes)
         value = {name: variable(name) - height * (1 / height.slopes[name])}
         cell = self._unless_empty([Wall(wall.height.at(value), wall.strict) for wall in self.walls([name])], name)
-        return cell and (gamble.at(value), cell)
+        return (gamble.at(value), cell) if cell else None
 
     @property
     def closure(self) -> Cell:

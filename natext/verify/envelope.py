@@ -161,7 +161,13 @@ def infimum(gamble: Gamble, spans: Mapping[str, Span], effort: int) -> Interval:
                 reached = min(reached, enclose(gamble, {key: point(x) for key, x in centre.items()}).hi)  # type: ignore[assignment]
             heapq.heappush(heap, (lowest, next(serial), box, name or _widest(box, cell.box)))
         lowest, _, own, name = heapq.heappop(heap)
-        if name is None or (lowest > -INF and Interval(lowest, reached).width * 2**100 <= abs(lowest)):
+        if name is None or (lowest > -INF and Interval(lowest, reached).width * 2**100 <= point(lowest).size):
             break
         boxes = [{**own, name: half} for half in own[name].halves]
-    return Interval(lowest, reached)
+    found = Interval(lowest, reached)
+    # Boxes are slow where the least value is taken along a line, but the exact test is not.
+    if found.width < INF and all(own.is_polynomial and own.degree <= 2 for own in values):
+        for _ in range(min(effort, 120) * bool(found.width)):
+            below, above = found.halves
+            found = above if is_nonnegative(gamble - found.middle, spans) else below
+    return found

@@ -41,7 +41,9 @@ def _mean_from(gamble: Gamble, name: str, mode: Fraction, span: Span) -> Gamble:
 def mixed(problem: Problem, name: str) -> Problem:
     """The same problem, in which the variable names the parameter of the simple distribution."""
     known = problem.known_of(name)
-    shapes = {item for item in known if type(item) is tuple and item[0] in ("mode", "symmetric")}
+    shapes: set[tuple[str, Fraction]] = {
+        item for item in known if type(item) is tuple and item[0] in ("mode", "symmetric")
+    }
     require(shapes, f"the evidence does not make {name} unimodal or symmetric")
     is_free = problem.dependence == "independent" or len(problem.spans) == 1
     if len({centre for _, centre in shapes}) > 1 or not (is_free or problem.gamble.variables <= {name}):

@@ -59,12 +59,12 @@ class Problem:
 
     @functools.cached_property
     def box(self) -> Box:
-        return {name: span.closure for name, span in self.spans.items()}
+        return {name: span.closure for name, span in self.support.items()}
 
     @functools.cached_property
     def support(self) -> dict[str, Span]:
         """The ranges, less what the laws give no mass."""
-        found = dict(self.box)
+        found = {name: span.closure for name, span in self.spans.items()}
         for name in found:
             for law in self.laws_on(name):
                 found[name] &= law.support
@@ -92,6 +92,11 @@ class Problem:
         if known:
             return not facts and len(known) == 1 and isinstance(known[0], Law | Family)
         return all(len(fact.gamble.variables) == 1 for fact in facts) and self.chain(name).is_complete
+
+    def may_respond(self, name: str) -> bool:
+        """Whether its distribution, parameters included, may vary with a later variable of the gamble."""
+        order = list(self.spans)
+        return self.dependence == "irrelevant" and not self.gamble.variables.isdisjoint(order[order.index(name) + 1 :])
 
     def with_law(self, name: str, law: Law | None) -> Problem:
         """With a law, or nothing, in place of all the evidence on a variable."""
@@ -146,7 +151,7 @@ def _finite_law(entry: Mapping[str, Any], within: Interval) -> FiniteLaw:
     errors = error if isinstance(error := entry.get("error", 0), list) else [error] * len(rows)
     rows = [(row + Interval(-e, e)) & within for row, e in zip(rows, map(decimal, errors), strict=True)]
     if "masses" in entry:
-        require(abs(sum(weights) - 1) <= 2e-9 and not entry.keys() & {"counts", "error", "s"}, "masses must sum to 1")
+        require(abs(sum(weights, -ONE)) <= 2e-9 and not entry.keys() & {"counts", "error", "s"}, "masses must sum to 1")
     else:
         rows, weights = [*rows, within], [*weights, decimal(entry.get("s", 1))]
     require(min(weights) >= 0 and any(weights), "the weights of the data are not positive")

@@ -16,9 +16,10 @@ from natext.verify.gambles import ONE, ZERO, Gamble, apply, exact_root, number, 
 from natext.verify.laws import FiniteLaw
 from natext.verify.limits import Refused, Unchecked, require
 from natext.verify.mixtures import mixed
+from natext.verify.parts import from_parts
 from natext.verify.polynomials import dense
 from natext.verify.problems import Problem, Spread
-from natext.verify.reading import Fact
+from natext.verify.reading import Fact, Names
 from natext.verify.records import Record, double, fraction
 from natext.verify.sums import as_event, least_mean
 from natext.verify.terms import Terms, holds, require_finite_mean, worst_mean
@@ -50,8 +51,8 @@ def recompute(problem: Problem, bound: Number) -> None:
 class Prover:
     """Checks the proofs of one certificate. ``methods`` collects how."""
 
-    def __init__(self, certificate: Record) -> None:
-        self.certificate, self.methods = certificate, dict[str, None]()
+    def __init__(self, certificate: Record, names: Names) -> None:
+        self.certificate, self.names, self.methods = certificate, names, dict[str, None]()
 
     def check(self, problem: Problem, proof: Record) -> Number:
         """The proof's bound, once it is shown to hold for the problem."""
@@ -152,17 +153,18 @@ class Prover:
 
     def _parameters(self, problem: Problem, proof: Record, bound: Number) -> None:
         """Cut the means where some term starts or ceases to follow, and find a part that covers each stretch."""
+        spreads = [name for name, item in problem.knowledge if isinstance(item, Spread)]
+        if not spreads:
+            return self._recomputed(problem, proof, bound)
+        if len(proof["parts"]) > 1 and any(map(problem.may_respond, spreads)):
+            raise Unchecked("under irrelevance a mean may vary with later variables, so cases of it cover too little")
         options = []
         for name, item in problem.knowledge:
-            cuts = isinstance(item, Spread) and {
-                *self._turning_means(problem, proof, name, item),
-                item.mean.lo,
-                item.mean.hi,
-            }
-            stretches = itertools.pairwise(sorted(x for x in cuts or () if item.mean.lo <= x <= item.mean.hi))
+            stretches = []
+            if isinstance(item, Spread) and not problem.may_respond(name):
+                cuts = {*self._turning_means(problem, proof, name, item), item.mean.lo, item.mean.hi}
+                stretches = list(itertools.pairwise(sorted(x for x in cuts if item.mean.lo <= x <= item.mean.hi)))
             options.append([(name, item._replace(mean=Interval(*ends))) for ends in stretches] or [(name, item)])
-        if not any(isinstance(item, Spread) for _, item in problem.knowledge):
-            return self._recomputed(problem, proof, bound)
         for knowledge in itertools.product(*options):
             own = replace(problem, knowledge=knowledge)
             ways = [way for part in proof["parts"] for way in self._ways(own, part, bound)]
@@ -183,25 +185,10 @@ class Prover:
             yield from self._turning_means(problem, part, name, spread)
 
     def _parts(self, problem: Problem, proof: Record, bound: Number) -> None:
-        """The envelopes of the parts of a sum add up to an envelope of the sum. Anything else is recomputed."""
-
-        def added() -> None:
-            spans, terms = dict(problem.support), []
-            for part in proof["parts"]:
-                if part["rule"] != "envelope":
-                    raise Unchecked("the verifier cannot combine the bounds of these parts")
-                own = Terms(problem, self.certificate, part)
-                own.narrow()
-                terms.append(own.combination(part.get("multipliers", [])).gamble)
-                spans |= {axis["variable"]: own.spans[axis["variable"]] for axis in own.axes}
-            if bound == INF or not holds(problem.gamble - total(terms) - Fraction(bound), spans):
-                raise Unchecked("the verifier cannot combine the bounds of these parts")
-            self.methods["envelope proved at every point"] = None
-
-        try:
-            self._recomputed(problem, proof, bound)
-        except Unchecked:
-            added()
+        if "gambles" not in proof:
+            return self._recomputed(problem, proof, bound)
+        gambles = [self.names.read(text, Gamble) for text in proof["gambles"]]
+        require(from_parts(problem, gambles, proof, self.check) >= bound, _NOT_SHOWN)
 
     def _patterns(self, problem: Problem, proof: Record, bound: Number) -> None:
         panel, proved = Panel(problem), []
@@ -220,12 +207,18 @@ class Prover:
         self.methods["every pattern of judgements covered"] = None
 
     def _conditional(self, problem: Problem, given: Gamble, proof: Record, bound: Number) -> None:
-        """A conditional expectation is at least b if the gamble less b, times the condition, has a mean of at least 0."""
+        """The bound holds if the gamble less the bound, times the condition, has a mean of at least 0."""
         if isinstance(bound, float):
             raise Unchecked("the conditional bound is infinite")
         rule, parts, gamble = proof["rule"], proof.get("parts", []), problem.gamble
         if rule == "envelope":
             self._envelope(problem.asking((gamble - bound) * given), proof, ZERO)
+        elif rule == "inside" and len(parts) == 1:
+            # A fact about a gamble that is not positive outside the condition holds given the condition too.
+            outside = ((fact, fact.gamble * (1 - given)) for fact in problem.facts)
+            kept = [fact for fact, rest in outside if holds(-rest, problem.spans)]
+            inside = Problem(gamble * given, problem.spans, "unknown", (*kept, Fact(given - 1)), is_whole=False)
+            self.reach(inside, parts[0], bound)
         elif rule == "excess":
             level = fraction(proof["level"])
             excess, mass = self.check(problem.asking((gamble - level) * given), parts[0]), Fraction(bound > level)

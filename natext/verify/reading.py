@@ -98,7 +98,7 @@ class _Reader:
     """Recursive descent. The tokens are kept in reverse, over an empty one for the end."""
 
     def __init__(self, text: str, names: Names) -> None:
-        self.text, self.names, tokens = text, names, []
+        self.text, self.names, tokens = text, names, list[str]()
         for word in _TOKEN.findall(text):
             tokens += (
                 ["**", unicodedata.normalize("NFKC", word)] if word[0] in _RAISED else [_SPELLINGS.get(word, word)]

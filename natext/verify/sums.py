@@ -9,25 +9,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from natext.verify.balls import INF, UNIT, Interval, Number, by_balls, direction, point, rising, summed
-from natext.verify.cells import LINE, Span, limit, staircase
-from natext.verify.curves import Curve, Family, Member, PBox
+from natext.verify.balls import INF, Interval, Number, direction, point, summed
+from natext.verify.cells import LINE, Cell, Span, limit, pieces, staircase
+from natext.verify.curves import Family, PBox
 from natext.verify.envelope import infimum
 from natext.verify.gambles import ONE, ZERO, Gamble
+from natext.verify.integrals import Line, integral, is_decided
 from natext.verify.laws import FiniteLaw, Law
 from natext.verify.limits import Unchecked, tick
 from natext.verify.problems import Problem
 
-_MOST_SLICES = 60_000
 _MOST_PARAMETER_BOXES = 5000
 _MOST_CORNERS = 12
 _MOST_PAIRS = 40_000
 
 Laws = Sequence[tuple[str, Law]]
-
-
-def _is_decided(found: Interval, goal: Number) -> bool:
-    return not found.lo < goal < found.hi
 
 
 def least_mean(problem: Problem, goal: Number) -> Interval:
@@ -42,8 +38,10 @@ def least_mean(problem: Problem, goal: Number) -> Interval:
     for index, (name, item) in enumerate(problem.knowledge):
         if isinstance(item, Family) and name in problem.gamble.variables:
             return _over_parameters(problem, index, goal)
-    laws, either_way = {}, []
+    laws, either_way = {}, list[str]()
     is_sharp = problem.is_whole and all(map(problem.is_simple, problem.gamble.variables))
+    if problem.dependence == "irrelevant" and problem.gamble.variables <= problem.flags:
+        return Interval(found := _iterated(problem), found if is_sharp else INF)
     for name in (name for name in problem.spans if name in problem.gamble.variables):
         if way := direction(problem.gamble, name, problem.box):
             laws[name] = problem.extreme(name, -way)
@@ -74,13 +72,29 @@ def _over_parameters(problem: Problem, index: int, goal: Number) -> Interval:
 
     reached = min(map(member, itertools.product(*({ends.lo, ends.hi} for ends in family.parameters.values()))))
     heap, serial = [(on(family.parameters).lo, 0, family.parameters)], itertools.count(1)
-    while not _is_decided(Interval(heap[0][0], reached), goal) and len(heap) < _MOST_PARAMETER_BOXES:
+    most = 0 if problem.may_respond(name) else _MOST_PARAMETER_BOXES
+    while not is_decided(Interval(heap[0][0], reached), goal) and len(heap) < most:
         box = heapq.heappop(heap)[2]
         reached = min(reached, member([ends.middle for ends in box.values()]))
         key = max(box, key=lambda key: box[key].width / (family.parameters[key].width or 1))
         for part in ({**box, key: half} for half in box[key].halves):
             heapq.heappush(heap, (on(part).lo, next(serial), part))
     return Interval(heap[0][0], reached)
+
+
+def _iterated(problem: Problem) -> Fraction:
+    """Events under irrelevance: given the later ones, each takes the end of its probability that is worse."""
+
+    @functools.cache
+    def least(gamble: Gamble) -> Fraction:
+        name = next((name for name in reversed(list(problem.spans)) if name in gamble.variables), None)
+        if name is None:
+            return gamble.constant
+        no, yes = (least(gamble.at({name: state})) for state in (ZERO, ONE))
+        occurs = problem.extreme(name, 1 if yes < no else -1).belief(Span.closed(Fraction(1, 2), ONE))
+        return no + (yes - no) * occurs.middle
+
+    return least(problem.gamble)
 
 
 def _size(law: Law) -> float:
@@ -94,7 +108,7 @@ def _over_laws(problem: Problem, by_name: Mapping[str, Law], goal: Number) -> In
         return _any_dependence(problem, laws, goal)
     for effort in (8, 64, 512):
         found = _Sum(problem.spans, goal, effort).value(problem.gamble, tuple(laws))
-        if _is_decided(found, goal) or all(law.is_precise for _, law in laws):
+        if is_decided(found, goal) or (len(laws) > 1 and all(law.is_precise for _, law in laws)):
             break
     # The worst point of a focal set may depend on the other sets, which independence does not allow.
     is_product = len(random) <= 1 if problem.dependence == "unknown" else len(laws) <= 1 or not random
@@ -129,11 +143,13 @@ class _Sum:
         if isinstance(law, FiniteLaw):
             parts = ((*self.fixed(gamble, name, span), mass) for span, mass in law.sets)
             return summed(self.value(own, rest, free + more) * mass for own, more, mass in parts)
+        if isinstance(law, PBox) and law.is_precise and len(gamble.variables) == 1:
+            return integral(gamble, name, law, self.goal, 8 * self.effort)
         if len(laws) == len(gamble.variables) and (edge := as_event(gamble)):
             base, gain, event = edge
-            if line := _Line.of(event, laws):
+            if line := Line.of(event, laws):
                 return point(base) + line.independent(_chance(self.goal, base, gain)) * gain
-        raise Unchecked("with continuous distributions, the verifier takes thresholds and linear limit states only")
+        raise Unchecked("of several continuous variables, the verifier takes only linear limit states")
 
 
 def _choquet(runs: Sequence[tuple[Fraction, Span]], law: Law) -> Interval:
@@ -156,82 +172,22 @@ def as_event(gamble: Gamble) -> tuple[Fraction, Fraction, Gamble] | None:
     return base, gain, (gamble - base) * (1 / gain)
 
 
+def _two_valued(problem: Problem) -> tuple[Fraction, Fraction, Gamble] | None:
+    """As `as_event`, from the values on all the pieces."""
+    values = {own for own, _ in pieces(problem.gamble, Cell(problem.spans))}
+    if len(values) != 2 or not all(own.is_constant for own in values):
+        return None
+    low, high = sorted(own.constant for own in values)
+    return low, high - low, (problem.gamble - low) * (1 / (high - low))
+
+
 def _chance(goal: Number, base: Fraction, gain: Fraction) -> Number:
     return goal if isinstance(goal, float) else (goal - base) / gain
 
 
-class _Line:
-    """The event that a linear function of precise, continuous variables is at most a level."""
-
-    def __init__(self, terms: Sequence[tuple[Fraction, Curve]], level: Fraction) -> None:
-        self.terms, self.level = terms, level
-        self.cdf = functools.cache(self._cdf)
-
-    @staticmethod
-    def of(event: Gamble, laws: Laws) -> _Line | None:
-        surface = event.atoms[0].args[0] * (-1 if event.constant else 1)
-        curves = {name: law.lowest for name, law in laws if isinstance(law, PBox) and law.is_precise}
-        if len(event.atoms) > 1 or surface.slopes.keys() != curves.keys() or len(curves) < len(laws):
-            return None
-        return _Line([(surface.slopes[name], curve) for name, curve in curves.items()], -surface.constant)
-
-    def _cdf(self, index: int, u: Number) -> Interval:
-        """The chance that the first term is at most u, or that the second is at most the level less u."""
-        slope, curve = self.terms[index]
-        below = curve.cdf((point(self.level) - point(u) if index else point(u)) * (1 / slope))
-        return below if slope > 0 else point(ONE) - below
-
-    def _density(self, index: int, u: Interval) -> Interval:
-        slope, curve = self.terms[index]
-        return curve.density((point(self.level) - u if index else u) * (1 / slope)) * abs(1 / slope)
-
-    def _slice(self, u: Interval) -> Interval:
-        """The chance of the event with the first term in u: a rectangle, and a triangle that densities bound."""
-        mass, sure = (self.cdf(0, u.hi) - self.cdf(0, u.lo)) & UNIT, self.cdf(1, u.hi)
-        triangle = (mass * (self.cdf(1, u.lo) - sure)) | point(ZERO)
-        if isinstance(width := u.width, Fraction):
-            triangle &= self._density(0, u) * self._density(1, u) * (width**2 / 2)
-        return rising(lambda ball: ball, mass * sure + triangle, UNIT)  # rounded outward, to keep the sum short
-
-    def independent(self, goal: Number) -> Interval:
-        members = [(slope, member) for slope, curve in self.terms for member in curve.members]
-        if len(members) == len(self.terms) and all(m == Member("normal", m.loc, m.scale) for _, m in members):
-            mean, variance = summed(m.loc * a for a, m in members), summed((m.scale * a) ** 2 for a, m in members)
-            return Member("normal", mean, by_balls(lambda v: v.sqrt(), variance)).cdf(self.level)
-        if len(self.terms) > 2:
-            raise Unchecked("the verifier integrates more than two continuous variables only if they are normal")
-        found, serial = self._slice(LINE.closure), itertools.count(1)
-        heap = [(-found.width, 0, LINE.closure, found)]
-        while not _is_decided(found, goal) and len(heap) < _MOST_SLICES:
-            tick()
-            *_, u, old = heapq.heappop(heap)
-            found = Interval(found.lo - old.lo, found.hi - old.hi)
-            for half in u.halves:
-                found += (new := self._slice(half))
-                heapq.heappush(heap, (-new.width, next(serial), half, new))
-        return found
-
-    def any_dependence(self, goal: Number) -> Interval:
-        """Makarov's bound: the greatest sum, less 1, of the two chances of passing a point of the edge."""
-        reached: Number = ZERO
-        heap, serial = [(-ONE, 0, LINE.closure)], itertools.count(1)
-        while not _is_decided(found := Interval(reached, max(-heap[0][0], reached)), goal) and len(heap) < _MOST_SLICES:
-            tick()
-            u = heapq.heappop(heap)[2]
-            reached = max(reached, (self.cdf(0, u.middle) + self.cdf(1, u.middle)).lo - 1)
-            for half in u.halves:
-                most = (self.cdf(0, half.hi) + self.cdf(1, half.lo)).hi
-                if half.width < INF:
-                    slope = self._density(0, half) - self._density(1, half)
-                    start = self.cdf(0, half.lo) + self.cdf(1, half.lo)
-                    most = min(most, (start + slope * Interval(ZERO, half.width)).hi)
-                heapq.heappush(heap, (1 - most, next(serial), half))  # type: ignore[misc]
-        return found
-
-
 def _any_dependence(problem: Problem, laws: Laws, goal: Number) -> Interval:
     """An event of two random variables, whose margins alone are known."""
-    edge, (*bare, first, second) = as_event(problem.gamble), laws
+    edge, (*bare, first, second) = as_event(problem.gamble) or _two_valued(problem), laws
     if edge is None or any(_size(law) > 1 for _, law in bare):
         raise Unchecked("under unknown dependence, the verifier recomputes only events of two random variables")
     base, gain, event = edge
@@ -254,7 +210,7 @@ def _any_dependence(problem: Problem, laws: Laws, goal: Number) -> Interval:
         masses = [[mass for _, mass in law.sets] for law in (one, other)]
         may_fail, fails = ([[getattr(value, end) < 1 for value in row] for row in least] for end in ("lo", "hi"))
         chance = Interval(1 - _most_flow(*masses, may_fail), 1 - _most_flow(*masses, fails))  # type: ignore[call-arg, arg-type]
-    elif not free and as_event(event) and (line := _Line.of(event, [first, second])):
+    elif not free and as_event(event) and (line := Line.of(event, [first, second])):
         chance = line.any_dependence(_chance(goal, base, gain))
     else:
         raise Unchecked("under unknown dependence, the verifier takes continuous variables in linear limit states only")

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from natext.verify.balls import INF, UNIT, Interval, Number, direction, enclose, point
+from natext.verify.balls import INF, UNIT, Interval, Number, direction, enclose, point, summed
 from natext.verify.cells import Span
 from natext.verify.gambles import ONE, ZERO, at_least, flag
 from natext.verify.limits import Refused, Unchecked, require
@@ -96,9 +96,10 @@ class System:
         else:
             prover.reach(_within(whole, worst).assuming(_orthants(worst)), proof["parts"][0], bound)
 
-    def _misses(self, name: str, chance: Fraction) -> Interval:
-        """How far a probability is from those that the evidence allows a mode."""
-        ends = [least_mean(self.problem.asking(self.events[name] * s), chance * s) - point(chance * s) for s in (1, -1)]
+    def _misses(self, name: str, chance: Fraction, way: int) -> Interval:
+        """How far a probability is from one that the evidence allows a mode, or from one that is no better."""
+        sides = [way] if way else [1, -1]
+        ends = [least_mean(self.problem.asking(self.events[name] * s), chance * s) - point(chance * s) for s in sides]
         return Interval(max(ZERO, *(end.lo for end in ends)), max(ZERO, *(end.hi for end in ends)))
 
     def check_witness(self, records: Sequence[Record], attained: Number, sign: int) -> str:
@@ -112,7 +113,8 @@ class System:
         require(all(0 <= x <= 1 for m in measures for atom, _ in m.atoms for x in atom), "a mode has no such state")
         chances = {name: mean(flag(name), measures) for name in self.used}
         require(self._has_dependence(measures, chances), f"the witness's modes are not {self.dependence}")
-        moved = sum((self._misses(name, chance.middle) for name, chance in chances.items()), point(ZERO))
+        ways = {name: 0 if whole.given else direction(whole.gamble, name, whole.box) for name in chances}
+        moved = summed(self._misses(name, chance.middle, ways[name]) for name, chance in chances.items())
         gamble = whole.gamble - Fraction(attained)
         if whole.given is not None:
             gamble *= whole.given

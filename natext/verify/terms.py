@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
@@ -113,7 +112,7 @@ class Terms:
 
     def _product(self, first: Term, second: Term) -> Term:
         dependence, order = self.problem.dependence, list(self.spans)
-        require(first.variables.isdisjoint(second.variables), "the factors of a term share a variable")
+        require(first.gamble.variables.isdisjoint(second.gamble.variables), "the factors of a term share a variable")
         if dependence == "irrelevant":
             is_in_order = all(order.index(a) < order.index(b) for a in first.variables for b in second.variables)
             is_allowed = is_in_order and second.is_weight and len(first.variables) <= 1
@@ -180,6 +179,6 @@ def _zeros(gamble: Gamble, name: str, span: Span) -> Iterator[Number]:
         if not own.is_polynomial or not own.terms:
             yield from ends
         elif not own.is_constant:
-            yield from (end for end in ends if abs(end) < math.inf and not own.at({name: Fraction(end)}).terms)
+            yield from (end for end in ends if isinstance(end, Fraction) and not own.at({name: end}).terms)
             if roots.samples(poly := dense(own, name), part.closure)[1]:
                 yield from [-poly[1] / poly[2] / 2] if len(poly) == 3 else ends

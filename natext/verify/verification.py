@@ -90,7 +90,7 @@ class _Claims:
             raise Unchecked(f"the result is not certified but {content['guarantee']}, so it has no proof")
         problem, names = read_problem(document)
         self.problem = replace(problem, is_lenient=content["lenient"] is True, has_rounded=names.has_rounded)
-        query = document["query"]
+        self.names, query = names, document["query"]
         self.question = names.read(query, Mean)
         self.system = System(self.problem, names, document["system"], query) if "system" in document else None
         require(names.read(content["query"], Mean) == self.question, "the query is not the problem's")
@@ -119,7 +119,11 @@ class _Claims:
             return "an infinite bound needs no proof"
         if certificate is None:
             raise Unchecked("the result has no certificate for it")
-        prover, proof, asked = Prover(certificate), certificate["proof"], posed(self.problem, self.question, sign)
+        prover, proof, asked = (
+            Prover(certificate, self.names),
+            certificate["proof"],
+            posed(self.problem, self.question, sign),
+        )
         require(claim <= double(proof["bound"]), "the bound claims more than its certificate")
         if self.system:
             self.system.check(prover, asked, proof, sign)

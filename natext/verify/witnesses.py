@@ -13,18 +13,18 @@ from natext.verify.balls import INF, Interval, Number, enclose, summed
 from natext.verify.beliefs import Panel
 from natext.verify.cells import Span
 from natext.verify.gambles import ZERO, Gamble, total, variable
-from natext.verify.laws import FiniteLaw, Law
+from natext.verify.laws import FiniteLaw
 from natext.verify.limits import Refused, Unchecked, require
 from natext.verify.mixtures import mixed
 from natext.verify.problems import Problem, Spread
 from natext.verify.proofs import one_of
 from natext.verify.reading import Fact
-from natext.verify.records import Record, double, earlier, fraction
+from natext.verify.records import Record, earlier, fraction
+from natext.verify.sketches import require_sketch
 from natext.verify.sums import least_mean
 
 _ROUNDING = Fraction(1, 2**46)  # covers the room of 2**-48 that rounded numbers are given
 _MOST_DIRECT = 2000  # atoms of a product, past which a sorted sum is tried
-_PROBES = 24
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,9 @@ class Measure:
 
     @staticmethod
     def read(record: Record) -> Measure:
-        is_exact = record["kind"] != "slices"
-        columns = [
-            [Fraction((fraction if is_exact else double)(x)) for x in own]
-            for own in (record["weights"], *record["atoms"].values())
-        ]
+        columns = [list(map(fraction, own)) for own in (record["weights"], *record["atoms"].values())]
         require(len(columns) > 1 and len(set(map(len, columns))) == 1, "a witness's atoms and weights do not match")
-        error = abs(sum(columns[0]) - 1)
-        require(error <= (0 if is_exact else 1e-6) and min(columns[0]) >= 0, "a witness's weights are no probabilities")
+        require(sum(columns[0]) == 1 and min(columns[0]) >= 0, "a witness's weights are no probabilities")
         atoms = ((tuple(values), weight) for weight, *values in zip(*columns, strict=True) if weight)
         return Measure.merged(record["atoms"], atoms)
 
@@ -125,23 +120,6 @@ def _require_known(name: str, marginal: Measure, problem: Problem) -> None:
             raise Unchecked(f"the verifier cannot fit a discrete witness to the evidence on {name}")
 
 
-def _require_sketch(name: str, measure: Measure, law: Law) -> None:
-    """Slices are held in floating point and prove nothing, but they must not contradict the law."""
-    own = measure.marginal(name).law
-    slack = 1e-6 if isinstance(law, FiniteLaw) else 0.02 + max(mass for _, mass in own.sets)
-    for span, _ in own.sets[:: len(own.sets) // _PROBES + 1]:
-        x = Fraction(span.lo[0])
-        blur = abs(x) / 10**9 + Fraction(1, 10**90)
-        # The law puts at least so much mass clearly to one side of an atom, so the other atoms must have it.
-        for surely, beside in (
-            (Span.closed(-INF, x - blur), Span((-INF, 0), (x, -1))),
-            (Span.closed(x + blur, INF), Span((x, 1), (INF, 0))),
-        ):
-            if abs(x) < 1e99 and own.belief(beside).hi < law.belief(surely).lo - slack:
-                is_plain = len(measure.names) == 1 or isinstance(law, FiniteLaw)
-                raise (Refused if is_plain else Unchecked)(f"the witness's atoms do not follow the evidence on {name}")
-
-
 def _is_rounded(measure: Measure, problem: Problem) -> bool:
     """Whether it misses data that were widened by an error, as it may if their ends were rounded outward."""
     laws = (item for name in measure.names[:1] for item in problem.known_of(name) if isinstance(item, FiniteLaw))
@@ -186,19 +164,21 @@ def value_of(problem: Problem, records: Sequence[Record], goal: Number) -> Inter
             problem = mixed(problem, entry["variable"])
             if not (problem.is_whole and is_apart):
                 raise Unchecked(f"the verifier cannot fit a mixture to the other evidence on {entry['variable']}")
-    measures = list(map(Measure.read, records))
-    names = [name for measure in measures for name in measure.names]
+    names = [name for record in records for name in record["atoms"]]
     require(len(set(names)) == len(names) and problem.spans.keys() >= {*names}, "the witness has the wrong variables")
-    exact = [m for m, r in zip(measures, records, strict=True) if r["kind"] == "exact" and not _is_rounded(m, problem)]
+    require(problem.gamble.variables <= {*names}, "the witness lacks a variable of the question")
+    measures = (Measure.read(record) for record in records if record["kind"] == "exact")
+    exact = [measure for measure in measures if not _is_rounded(measure, problem)]
     _require_fit(problem, exact)
     rest = problem.spans.keys() - {name for measure in exact for name in measure.names}
-    require(problem.gamble.variables <= {*names}, "the witness lacks a variable of the question")
-    for name in rest:
+    for name in sorted(rest):
         if not (problem.is_simple(name) and problem.chain(name).is_consistent):
             require(name in names, f"the witness lacks {name}")
             raise Unchecked(f"the witness of {name} is in floating point, and its evidence is more than one law")
-        for measure, law in itertools.product((m for m in measures if name in m.names), problem.laws_on(name)):
-            _require_sketch(name, measure, law)
+        for record, law in itertools.product((r for r in records if name in r["atoms"]), problem.laws_on(name)):
+            read = fraction if record["kind"] == "exact" else float
+            values, weights = ([float(read(x)) for x in own] for own in (record["atoms"][name], record["weights"]))
+            require_sketch(name, values, weights, law, is_joint=len(record["atoms"]) > 1)
     if rest.isdisjoint(problem.gamble.variables):
         return mean(problem.gamble, exact)
     return least_mean(problem.asking(averaged(problem.gamble, exact)), goal)
