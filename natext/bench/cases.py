@@ -34,7 +34,10 @@ class Case:
         if isinstance(problem, Case):
             return Case(name or problem.name, problem.document, problem.family, problem.size)
         if isinstance(problem, Model):
-            model, name = problem, name or problem.title or str(problem.query or "the model")
+            model, name = (
+                problem,
+                name or problem.title or ("the model" if problem.query is None else str(problem.query)),
+            )
         elif isinstance(problem, str | os.PathLike):
             model, name = load(problem), name or os.fspath(problem)
         else:

@@ -99,7 +99,7 @@ FAMILIES: Mapping[str, Family] = MappingProxyType(
         "cdf-points": Family("bounded CDF values of each of two variables", (3, 10, 30), 2_500, _cdf_points),
         "focal-sets": Family("intervals with masses, for each of two variables", (10, 30, 100), 10**6, _focal_sets),
         "observations": Family("interval observations of each of two variables", (10, 30, 100), 10**6, _observations),
-        "judgements": Family("CDF values that are believed, not sure, in all", (2, 4, 8), 16, _judgements),
+        "judgements": Family("CDF values that are believed, not sure, in all", (4, 6, 8), 16, _judgements),
         "components": Family("components, of which a fifth must fail", (5, 10, 20), 1_000, _components),
     }
 )

@@ -19,6 +19,8 @@ from natext.result import plain
 
 FORMAT = 1
 
+_FORMULA = tuple("=+-@\t\r")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
@@ -99,6 +101,8 @@ class CSVWriter:
 
     def write(self, record: Record) -> None:
         row = record.to_dict() | {"message": " ".join(record.message.split())}
+        # A spreadsheet would run such a text as a formula.
+        row |= {key: f"'{cell}" for key, cell in row.items() if isinstance(cell, str) and cell.startswith(_FORMULA)}
         self._writer.writerow({**row, **self._settings, **record.machine})
         self._stream.flush()
 

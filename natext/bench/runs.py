@@ -80,7 +80,7 @@ def compare(
     patience = min(search["time_limit"] + _GRACE, _LONGEST)
     # The repeats are outermost, so that a slow spell of the machine does not fall on one solver alone.
     plan = itertools.product(range(1, whole(repeats, "repeats", 1) + 1), cases, packed, options)
-    jobs = [Job(case, *backend, option, patience, repeat) for repeat, case, backend, option in plan]
+    jobs = [Job(case, name, backend, option, patience, repeat) for repeat, case, (name, backend), option in plan]
     settings = {**search, **grid, "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")}
 
     done: dict[int, Record] = {}
