@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import itertools
 import math
 import time
@@ -16,9 +18,9 @@ from natext.engine.methods import choose
 from natext.engine.mode_table import ModeBounds, ModeTable, governing, in_modes, mode_flag
 from natext.engine.problem import Method, Problem
 from natext.engine.program import Bracket, Factor, Proof, Row
-from natext.engine.run import Gap, Run, best_of, is_closed
+from natext.engine.run import Effort, Gap, OutOfTime, Run, best_of, is_closed
 from natext.engine.witness_values import exact_expectation
-from natext.errors import InputError
+from natext.errors import ContradictionError, InputError, NatextError
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
 from natext.expressions.normal_form import to_poly
@@ -28,6 +30,7 @@ COMBINED = "the first part combines the modes, whose lower and upper probabiliti
 
 _MOST_TIGHTENINGS = 3
 _MOST_BATCHES = 30  # of samples, between one combination of the modes and the next
+_CHECK_SECONDS = 0.5  # for each bound of the model without its system
 _GRACE = 0.7  # seconds past the time limit for combining what the modes have reached
 
 
@@ -109,7 +112,7 @@ class ByModes:
             raise InputError(f"under {self.dependence!r}, the question can only add, multiply and compare the modes")
         ties = problem.groups(frozenset(judgement._variables) for judgement in problem.judgements)
         reach = {name: frozenset().union(*(g for g in ties if g & event.variables)) for name, event in events.items()}
-        self._note_overlaps(reach)
+        self._do_overlap = self._note_overlaps(reach)
         # Evidence that bears on no mode must still be consistent, so one mode takes it along.
         reach[next(iter(reach))] |= problem.ranges.keys() - frozenset().union(*reach.values())
         self.modes = {name: _Mode(problem.restricted(reach[name], event), run) for name, event in events.items()}
@@ -118,15 +121,49 @@ class ByModes:
         self._strictness, self._passes = math.inf, 0
         self._publish()
 
-    def _note_overlaps(self, reach: Mapping[str, frozenset[str]]) -> None:
+    def _note_overlaps(self, reach: Mapping[str, frozenset[str]]) -> bool:
         uncertain = {name for name, (lo, hi) in self.problem.ranges.items() if lo < hi}
         for first, second in itertools.combinations(self.whole.ranges, 2):
             if reach[first] & reach[second] & uncertain:
+                caveat = (
+                    "without the system the bounds may be narrower"
+                    if self.dependence == "unknown"
+                    else f"that they can be {self.dependence} is your assumption"
+                )
                 self.run.effort.notes.append(
                     f"modes {first} and {second} share variables or evidence, which combining their probabilities "
-                    "does not use; without the system the bounds may be narrower"
+                    f"does not use; {caveat}"
                 )
-                return
+                return True
+        return False
+
+    @functools.cached_property
+    def _without_system(self) -> dict[int, Bracket]:
+        """Rough bounds from the evidence alone, with nothing assumed about dependence."""
+        problem, found = replace(self.problem, system=None, dependence="unknown"), {}
+        for sign in (1, -1):
+            run = self.run.within(min(self.run.remaining / 10, _CHECK_SECONDS))
+            run = replace(run, chooser=functools.partial(choose, "auto"), effort=Effort(), executor=None)
+            with contextlib.suppress(NatextError, OutOfTime):
+                bracket = best_of(run.choose(problem).minimise(sign, lambda value: 1e-3 * abs(value) + 1e-300))
+                if not (run.effort.is_statistical or run.effort.is_estimate):
+                    found[sign] = bracket
+        return found
+
+    def _require_possible(self, sign: int) -> None:
+        """Evidence that ties the modes together may rule out the dependence that was declared for them."""
+        effort, own = self.run.effort, self._best[sign]
+        is_proved = own.proof and not (effort.is_statistical or effort.is_estimate or self.problem.functions)
+        if not (is_proved and self._do_overlap and self.dependence != "unknown") or self.problem.given:
+            return
+        other = self._without_system.get(-sign)
+        # The margin is for evidence whose numbers were rounded.
+        if other and other.proof and own.outer + other.outer > 1e-9 * abs(own.outer):
+            first, second = ("at least", "at most")[::sign]
+            raise ContradictionError(
+                f"the modes cannot be {self.dependence}: that would make the answer {first} {sign * own.outer:.6g}, "
+                f"but the evidence makes it {second} {-sign * other.outer:.6g}; use 'unknown' for the system"
+            )
 
     def _publish(self) -> None:
         bounds = {name: mode.bounds for name, mode in self.modes.items()}
@@ -148,6 +185,7 @@ class ByModes:
                 for side in (sign, -sign) if self.run.expired else (sign,):
                     self._best[side] = self._best[side].merged(self._combined(side, gap))
                 self._publish()
+                self._require_possible(sign)
                 yield self._best[sign]
                 if self.run.effort.is_statistical and is_closed(self._best[sign], gap):
                     return
@@ -220,7 +258,10 @@ class ByModes:
                 slack += Fraction(lo) - Fraction(hi)
                 hi = lo
             chances[name] = lo, hi
-        found = self._solve(chances, sign, gap)
+        try:
+            found = self._solve(chances, sign, gap)
+        except InputError:  # the condition has no mass at these probabilities, though it may within the safe ones
+            return Bracket()
         if found.inner is None:
             return Bracket()
         inner = found.inner

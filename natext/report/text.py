@@ -71,9 +71,9 @@ def result_text(result: Result) -> str:
         f"{state}; dependence {result.dependence}; {result.method}; {result.backend}; {result.seconds:.2g} s",
     ]
     if result.verdict:
-        lines.append(
-            f"target {result.target:g}: {result.verdict}{' on this evidence' * (result.verdict == 'undecided')}"
-        )
+        basis = {"statistical": ", as far as sampling shows", "estimate": ", by an estimate that may be unsafe"}
+        caveat = " on this evidence" if result.verdict == "undecided" else basis.get(result.guarantee, "")
+        lines.append(f"target {result.target:g}: {result.verdict}{caveat}")
     lines += [repr(result.system)] * bool(result.system)
     return "\n".join(lines + [f"note: {printable(note)}" for note in result.notes])
 

@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from natext import ContradictionError, Distribution, E, EventVariable, InputError, Model, P, System, Variable, at_least
+from tests.checks import quietly
 
 A, B, C, D = PARTS = [EventVariable(name) for name in "ABCD"]
 STATES = np.array(list(itertools.product([0, 1], repeat=4)))
@@ -145,3 +146,19 @@ def test_sampled_modes_are_reproducible():
     lower, upper = 1 - stats.norm.cdf([1, 0.9]) ** 2
     assert first.guarantee == "statistical" and first.converged and first.lower <= lower and upper <= first.upper
     assert (first.lower, first.upper) == (again.lower, again.upper)
+
+
+@pytest.mark.parametrize("dependence", ["positive", "comonotone"])
+def test_evidence_can_rule_out_the_dependence_of_the_modes(dependence):
+    low, high = X < 1, X > 9  # never together, so one or the other has probability 0.2, and not 0.19 or less
+    evidence = [P(low) == 0.1, P(high) == 0.1]
+    with pytest.raises(ContradictionError, match=f"the modes cannot be {dependence}"):
+        Model(evidence, system=System({"low": low, "high": high}, dependence)).bounds(P(low | high))
+
+
+def test_a_condition_that_rounds_to_nothing_is_not_called_impossible():
+    x, y = Variable("x"), Variable("y")
+    evidence = [Distribution(each, "normal", mean=0, sd=1) for each in (x, y)]
+    system = System({"a": x > -9, "b": y > 0}, "independent")
+    result = quietly(Model(evidence, system=system), P(y > 0, given=~(x > -9)), time_limit=5)
+    assert result.lower <= 0.5 <= result.upper
