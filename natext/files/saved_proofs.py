@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 from collections.abc import Container, Iterable, Mapping
@@ -154,7 +155,7 @@ class _Writer:
             "narrowed_by": list(map(self.term, axis.narrowed_by)),
         }
 
-    def proof(self, proof: Proof) -> Record:
+    def proof(self, proof: Proof) -> dict[str, Any]:
         optional = {
             "pointwise": proof.is_pointwise,
             "multipliers": self.pairs(proof.multipliers),
@@ -174,10 +175,15 @@ class _Writer:
 def certificate_record(proof: Proof, sign: int, model: Model, question: Prevision) -> Record:
     """The record of a proof that bounds ``sign`` times the question from below."""
     writer = _Writer(sign, {statement.text for statement in model.statements})
-    record = dict(writer.proof(proof))
-    if record["rule"] == "parts" and not isinstance(proof, SavedProof):
-        operator, found = parts._split(model._problem(question)[0])
-        record |= {"operator": operator, "sign": sign, "gambles": [repr(node) for _, node in found]}
+    record = writer.proof(proof)
+    # A proof does not hold its parts' gambles. Where the question is still the model's, they can be found again.
+    waiting = [record] * (question.given is None and not isinstance(proof, SavedProof))
+    split = functools.cache(lambda: parts._split(model._problem(question)[0]))
+    for own in waiting:
+        if own["rule"] == "parts":
+            own |= {"operator": split()[0], "sign": sign, "gambles": [repr(node) for _, node in split()[1]]}
+        elif own["rule"] in ("extremes", "patterns", "parameters"):
+            waiting += own.get("parts", [])
     return {"proof": record, "terms": writer.terms, "atoms": writer.atoms}
 
 

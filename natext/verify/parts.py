@@ -19,6 +19,8 @@ def from_parts(
     problem: Problem, gambles: Sequence[Gamble], proof: Record, check: Callable[[Problem, Record], Number]
 ) -> Number:
     """The bound that the parts give. A factor of a product has a part for each side, and any other operand has one."""
+    if not gambles:
+        raise Unchecked("the proof does not say what its parts are")
     operator, sign = proof["operator"], Fraction(proof["sign"])
     require(operator in ("+", "*", "and", "or") and abs(sign) == 1, "the parts are joined by an unknown operator")
     ways = [ONE, -ONE] if operator == "*" else [sign]

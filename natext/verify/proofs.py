@@ -185,10 +185,11 @@ class Prover:
             yield from self._turning_means(problem, part, name, spread)
 
     def _parts(self, problem: Problem, proof: Record, bound: Number) -> None:
-        if "gambles" not in proof:
-            return self._recomputed(problem, proof, bound)
-        gambles = [self.names.read(text, Gamble) for text in proof["gambles"]]
-        require(from_parts(problem, gambles, proof, self.check) >= bound, _NOT_SHOWN)
+        try:
+            gambles = [self.names.read(text, Gamble) for text in proof.get("gambles", [])]
+            require(from_parts(problem, gambles, proof, self.check) >= bound, _NOT_SHOWN)
+        except Unchecked:
+            self._recomputed(problem, proof, bound)
 
     def _patterns(self, problem: Problem, proof: Record, bound: Number) -> None:
         panel, proved = Panel(problem), []

@@ -10,7 +10,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from natext.verify.balls import INF, Interval, Number, direction, point, summed
-from natext.verify.cells import LINE, Cell, Span, limit, pieces, staircase
+from natext.verify.cells import LINE, Cell, Span, along, limit, pieces, staircase
 from natext.verify.curves import Family, PBox
 from natext.verify.envelope import infimum
 from natext.verify.gambles import ONE, ZERO, Gamble
@@ -145,11 +145,16 @@ class _Sum:
             return summed(self.value(own, rest, free + more) * mass for own, more, mass in parts)
         if isinstance(law, PBox) and law.is_precise and len(gamble.variables) == 1:
             return integral(gamble, name, law, self.goal, 8 * self.effort)
+        stretches = list(along(gamble, name, LINE)) if law.is_precise else []
+        if stretches and not any(name in own.variables for own, _ in stretches):
+            return summed(
+                self.value(own, rest, free) * law.belief(span) for own, span in stretches if span.closure.width
+            )
         if len(laws) == len(gamble.variables) and (edge := as_event(gamble)):
             base, gain, event = edge
             if line := Line.of(event, laws):
                 return point(base) + line.independent(_chance(self.goal, base, gain)) * gain
-        raise Unchecked("of several continuous variables, the verifier takes only linear limit states")
+        raise Unchecked("of continuous variables, the verifier takes only thresholds and linear limit states")
 
 
 def _choquet(runs: Sequence[tuple[Fraction, Span]], law: Law) -> Interval:

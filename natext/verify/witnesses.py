@@ -22,8 +22,10 @@ from natext.verify.reading import Fact
 from natext.verify.records import Record, earlier, fraction
 from natext.verify.sketches import require_sketch
 from natext.verify.sums import least_mean
+from natext.verify.terms import holds
 
 _ROUNDING = Fraction(1, 2**46)  # covers the room of 2**-48 that rounded numbers are given
+_TINY = Fraction(1, 2**10_000)
 _MOST_DIRECT = 2000  # atoms of a product, past which a sorted sum is tried
 
 
@@ -202,24 +204,45 @@ def _blended(problem: Problem, records: Sequence[Record]) -> Interval:
     return summed(values)
 
 
-def require_at_most(value: Interval, attained: Number) -> None:
-    require(value.lo <= attained, "the witness does not attain the value claimed")
+def require_at_most(
+    value: Interval, attained: Number, fault: str = "the witness does not attain the value claimed"
+) -> None:
+    require(value.lo <= attained, fault)
     if value.hi > attained:
         raise Unchecked("the verifier cannot enclose the witness's value closely enough")
 
 
+def _factors(records: Sequence[Record]) -> list[Record]:
+    """Those of a blend's components, in its place."""
+    return [
+        f for record in records for part in record.get("components", [{"factors": [record]}]) for f in part["factors"]
+    ]
+
+
+def _require_possible(problem: Problem, given: Gamble, records: Sequence[Record], attained: Fraction) -> None:
+    """A mean of 0 for the excess over the attained value shows nothing if the condition never happens."""
+    names = problem.gamble.variables | given.variables
+    own = [record for record in _factors(records) if not names.isdisjoint(record["atoms"])]
+    is_exact = all(r["kind"] == "exact" and not _is_rounded(Measure.read(r), problem) for r in own)
+    if is_exact or holds(attained - problem.gamble, problem.spans):
+        require_at_most(
+            value_of(problem.asking(-given), records, -_TINY), -_TINY, "the witness rules the condition out"
+        )
+    elif least_mean(problem.assuming(()).asking(given), _TINY).lo <= 0:
+        raise Unchecked("the verifier cannot show that the condition is possible where the value is attained")
+
+
 def check_witness(problem: Problem, records: Sequence[Record], attained: Number) -> str:
     """How the attained value was confirmed."""
-    if attained == -INF:
+    if isinstance(attained, float):
         raise Unchecked("no single witness shows that a bound is infinite")
-    if problem.given is not None:
-        is_exact = all(r["kind"] == "exact" and not _is_rounded(Measure.read(r), problem) for r in records)
-        if problem.judgements or not is_exact or attained == INF:
-            raise Unchecked("the verifier takes only exact witnesses of conditional bounds")
-        require(value_of(problem.asking(problem.given), records, ZERO).lo > 0, "the witness rules the condition out")
-        problem, attained = problem.asking((problem.gamble - Fraction(attained)) * problem.given), ZERO
-    require_at_most(value_of(problem, records, attained), attained)
-    inner = [factor for record in records for part in record.get("components", []) for factor in part["factors"]]
-    if any(record["kind"] == "slices" for record in (*records, *inner)):
+    if problem.given is None:
+        require_at_most(value_of(problem, records, attained), attained)
+    else:
+        excess = value_of(problem.asking((problem.gamble - attained) * problem.given), records, ZERO)
+        require_at_most(excess, ZERO)
+        if excess.hi == 0:
+            _require_possible(problem, problem.given, records, attained)
+    if any(record["kind"] == "slices" for record in _factors(records)):
         return "computed afresh; the saved atoms only sketch the distribution"
     return "the witness fits the evidence and attains it"

@@ -168,6 +168,12 @@ def term(gamble, kind="statement"):
     return {"reason": "", "kind": kind, "equality": False, "gamble": gamble}
 
 
+def test_a_witness_that_rules_the_condition_out_attains_nothing():
+    witness = [{"kind": "exact", "atoms": {"A": ["0"], "B": ["0"]}, "weights": ["1"]}]
+    content = altered("inside", "witnesses", "lower", witness) | {"lower_attained": 0.25}
+    assert status_of(content, "lower_attained") == "refused"
+
+
 def test_cases_must_cover():
     """E(X) >= 1 or E(X) <= 1; in the second case the evidence E(X) >= 2 is contradicted."""
     document = problem("E(X)", "unknown", "E(X) >= 2", X=between(0, 10))
