@@ -4,7 +4,7 @@ import json
 import logging
 import os
 import socket
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
 
 import pytest
 
@@ -66,30 +66,35 @@ def serial():
     return lambda job: answers[job] if job in answers else answers.setdefault(job, job(None))
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
+def local_cluster(count, folder):
     # Dask serves a few status pages even without a dashboard, so those are bound to this machine too.
     private = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(
+        n_workers=count,
+        threads_per_worker=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs=private,
+        local_directory=folder,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
     with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs=private,
-            local_directory=tmp_path_factory.mktemp("dask"),
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
+        local_cluster(2, tmp_path_factory.mktemp("dask")) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
 
 class Watched(Executor):
-    """Counts the tasks. Given a marker's path, it makes the second task end the first worker that starts it."""
+    """Counts the tasks. Given a marker's path, it is the executor of --scheduler, and its second task ends a worker."""
 
     def __init__(self, client, marker=None):
-        self.inner, self.marker, self.count = client.get_executor(pure=False), marker, 0
+        self.inner = workers._on_client(client) if marker else client.get_executor(pure=False)
+        self.marker, self.count = marker, 0
 
     def submit(self, function, /, *arguments):
         def fatal_once(marker, *arguments):
@@ -186,3 +191,25 @@ def test_a_task_that_ends_every_worker_is_named(client, monkeypatch):
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
     with pytest.raises(SolverError, match="ended every"), workers.executor(None, client.scheduler.address) as cluster:
         cluster.submit(os._exit, 1).result()
+
+
+def test_a_result_that_cannot_be_fetched_is_an_error_not_a_wait(client, monkeypatch):
+    async def lost(*_, **__):
+        raise CancelledError
+
+    monkeypatch.setattr(distributed.Client, "_gather", lost)
+    with pytest.raises(SolverError, match="went away"), workers.executor(None, client.scheduler.address) as cluster:
+        cluster.submit(abs, -1).result(120)
+
+
+def test_a_scheduler_with_no_workers_that_then_goes_away(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_SECONDS_TO_CONNECT", 3)
+    with (
+        local_cluster(0, tmp_path) as empty,
+        pytest.warns(UserWarning, match="no workers yet"),
+        pytest.raises(SolverError, match="went away"),
+        workers.executor(None, empty.scheduler_address) as cluster,
+    ):
+        waiting = cluster.submit(abs, -1)
+        empty.close()
+        waiting.result(120)

@@ -128,7 +128,7 @@ def _as_they_come(jobs: Sequence[Job], executor: Executor | None) -> Generator[t
             try:
                 record = future.result()
             except Exception as error:
-                reason = f"the executor lost the run: {type(error).__name__}: {error}"
+                reason = f"the executor lost the run: {type(error).__name__}: {error}".removesuffix(": ")
                 record = jobs[index].record(status="crashed", message=reason[:500])
             yield index, record
     finally:

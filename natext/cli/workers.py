@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import natext
@@ -78,14 +78,54 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    with _quiet("distributed.client"), client:
         _require_same_natext(client, address)
         try:
-            yield client.get_executor(pure=False)
+            yield _on_client(client)
         except KilledWorker:
             raise SolverError("a task ended every Dask worker that tried it; their logs may say why") from None
         except CancelledError:
             raise SolverError(f"the Dask scheduler at {address} went away, or cancelled the tasks") from None
+
+
+def _on_client(client: Any) -> Executor:
+    """Like client.get_executor, whose futures never end if the scheduler is lost while a result is being fetched."""
+    from concurrent.futures import CancelledError, Executor, Future
+
+    def settle(local: Future[Any], outcome: Callable[[], Any]) -> None:
+        if local.set_running_or_notify_cancel():
+            try:
+                local.set_result(outcome())
+            except BaseException as error:
+                is_lost = client.status != "running" or not isinstance(error, Exception)
+                local.set_exception(CancelledError() if is_lost else error)
+
+    class OnClient(Executor):
+        def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+            local: Future[Any] = Future()
+            try:
+                remote = client.submit(function, *arguments, pure=False, **keywords)
+            except Exception as error:
+                local.set_exception(error if client.status == "running" else CancelledError())
+            else:
+                remote.add_done_callback(lambda _: settle(local, remote.result))
+                local.add_done_callback(lambda _: remote.release())
+            return local
+
+    return OnClient()
+
+
+@contextlib.contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """When its scheduler goes away, Dask's client logs tracebacks that would bury our one message."""
+    import logging
+
+    logger = logging.getLogger(name)
+    was_disabled, logger.disabled = logger.disabled, not os.environ.get("NATEXT_DEBUG")
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _require_same_natext(client: Any, address: str) -> None:
