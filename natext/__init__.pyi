@@ -1,4 +1,5 @@
 from . import backends as backends
+from . import bench as bench
 from . import crosscheck as crosscheck
 from . import explain as explain
 from . import structures as structures

@@ -58,7 +58,9 @@ def _method(path: str) -> type[Method]:
 
 def _may_accept(path: str, problem: Problem) -> bool:
     """A quick refusal, which spares a plain problem the import of every other method."""
-    is_plain = problem.rows_only or (not (problem.laws or problem.shapes) and problem.dependence == "unknown")
+    is_plain = problem.rows_only or not (
+        problem.laws or problem.shapes or problem.is_crowded or problem.dependence != "unknown"
+    )
     needs = {
         "modes": problem.system,
         "second_order": problem.judgements,

@@ -61,6 +61,11 @@ class Problem:
     def rows(self) -> tuple[Row, ...]:
         return (*(row for statement in self.statements for row in _rows(statement, self.lenient)), *self.implied)
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the statements are so many that a cell for each pair of their thresholds would be dear."""
+        return len(self.statements) > 24
+
     def laws_on(self, name: str) -> list[Law]:
         return [law for law in self.laws if law.name == name]
 

@@ -52,7 +52,9 @@ def _is_independence(problem: Problem, monotone: dict[str, int]) -> bool:
 class Extremes:
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        if not problem.laws and (problem.dependence == "unknown" or len(problem.ranges) < 2):
+        # A few statements are best left to the LP, whose certificate is one envelope.
+        is_sweep = problem.is_crowded and problem.query.is_event and len(problem.ranges) <= 2
+        if not (problem.laws or is_sweep) and (problem.dependence == "unknown" or len(problem.ranges) < 2):
             return False
         monotone = _monotone(problem, _candidates(problem))
         return bool(monotone) and (

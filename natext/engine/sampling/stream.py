@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from natext.engine.run import Run
+from natext.engine.run import OutOfTime, Run
 from natext.engine.sampling.confidence import Tally, bernstein_margin, clopper_pearson, share
 from natext.engine.sampling.gamble import Gamble
 from natext.engine.sampling.proposal import Proposal
@@ -20,6 +20,7 @@ from natext.expressions.black_box import BudgetSpent
 from natext.expressions.intervals import Interval
 
 _BATCHES_A_ROUND = 8
+_GRACE = 2.0  # seconds past the time limit for a batch that is under way
 _NUMBERS_A_BATCH = 2**20
 
 
@@ -96,7 +97,11 @@ class Stream:
             return
         futures = [self._executor.submit(run_batch, *task) for task in tasks]
         try:
-            yield from (f.result() for f in futures if not (self.run.expired and self.count and f.cancel()))
+            for future in futures:
+                if not (self.run.expired and self.count and future.cancel()):
+                    yield future.result(min(max(self.run.remaining, 0) + _GRACE, 1e6))
+        except TimeoutError:  # as on a cluster with no workers
+            raise OutOfTime from None
         finally:
             for future in futures:
                 future.cancel()
