@@ -8,7 +8,7 @@ import numpy as np
 
 from natext.errors import InputError
 from natext.evidence.curves import ANY_DENSITY, DEEPEST, Map, probabilities
-from natext.expressions.intervals import Array, Interval
+from natext.expressions.intervals import Array, Interval, as_written
 
 
 def _ordinal(x: Array) -> Array:
@@ -111,6 +111,7 @@ class Inverted:
             is_beyond &= (floor > DEEPEST) | (
                 np.where(is_upper, self.sf(np.nextafter(hi, -math.inf)), self.cdf(lo)) < 1e-290
             )
+            lo, hi = as_written(lo, hi)  # a jump at 0.1 is at one tenth
         return Interval(
             np.where(is_beyond & ~is_upper, self.support[0], lo), np.where(is_beyond & is_upper, self.support[1], hi)
         )

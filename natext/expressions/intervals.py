@@ -189,6 +189,16 @@ def truth(surely: Any, possibly: Any) -> Interval:
     return Interval(surely * 1.0, possibly * 1.0)
 
 
+def as_written(lo: Any, hi: Any) -> Interval:
+    """An enclosure of the decimals that floats stand for. Only whole numbers are taken to be exact."""
+    return Interval(
+        *(
+            np.where((end == np.rint(end)) & (np.abs(end) < 1e15), end, moved)
+            for end, moved in zip((lo, hi), outward(lo, hi), strict=True)
+        )
+    )
+
+
 def middle(a: Interval, scale: Any) -> Any:
     """A finite point at which to split: halfway across a narrow interval, and geometric across a wide one."""
     near = np.clip(0.0, a.lo, a.hi)

@@ -84,15 +84,10 @@ class FiniteLaw:
             return self._enclosure(self.lo.min(), self.hi.max())
 
     def _enclosure(self, lo: Any, hi: Any) -> Interval:
+        if not self.exact:
+            return iv.as_written(lo, hi)
         wide = iv.outward(lo, hi)
-        if self.exact:
-            return Interval(np.nextafter(wide.lo, -math.inf), np.nextafter(wide.hi, math.inf))
-        return Interval(
-            *(
-                np.where((end == np.rint(end)) & (np.abs(end) < 1e15), end, moved)
-                for end, moved in zip((lo, hi), wide, strict=True)
-            )
-        )
+        return Interval(np.nextafter(wide.lo, -math.inf), np.nextafter(wide.hi, math.inf))
 
     def extreme(self, side: int) -> FiniteLaw:
         """The distribution of the left ends (-1) or the right ends (1), in order."""

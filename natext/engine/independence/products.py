@@ -122,10 +122,13 @@ class Products(Relaxed):
         if len(axes) == 2:
             for first, (axis, other) in enumerate((axes, axes[::-1])):
                 starts += [({**margins, other.name: m}, first) for m in conditionals(support, other.name, axis, 1)]
-        for guess, first in starts:
+        is_first = not search.marginals
+        for guess, first in starts[1:] + starts[:1]:
             search.start_from(guess, first)
             if is_closed(Bracket(outer).merged(search.bracket), gap):
                 return
+            if is_first and search.marginals:  # one start, polished, is usually the best already
+                break
         search.polish(None if search.marginals else margins)
 
     def _refine(self, root: Case, search: ProductSearch, gap: Gap) -> Iterator[Bracket]:
@@ -149,7 +152,9 @@ class Products(Relaxed):
             if proof and outer == math.inf:
                 raise Infeasible(proof)
             yield Bracket(outer, proof=proof).merged(search.bracket)
-            if support and is_below and (round_ < 12 or round_ % 4 == 0):
+            # While the proof closes in fast on the best product so far, there is probably no better one.
+            is_closing = search.value - case.outer < 0.2 * (search.value - before) < math.inf
+            if support and is_below and not is_closing and (round_ < 12 or round_ % 4 == 0):
                 self._search(search, support, outer, gap)
                 yield search.bracket
             if is_closed(Bracket(outer).merged(search.bracket), gap):

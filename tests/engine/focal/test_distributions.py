@@ -289,3 +289,10 @@ def test_laws_survive_pickling():
 def test_mistakes(mistake, words):
     with pytest.raises(InputError, match=words):
         mistake()
+
+
+def test_a_jump_of_a_cdf_is_at_the_decimal_that_was_written():
+    # Mass 0.6 at 10.04 and 0.4 at 10.1 fits. The float 10.04 is below the decimal.
+    lower, upper = (lambda x, at=at: 0.6 * (x >= at[0]) + 0.4 * (x >= at[1]) for at in ((10.04, 10.1), (10.03, 10.09)))
+    model = Model([PBox(X, lower, upper), E(X).between(10.063, 10.064)])
+    assert quietly(model, P(X >= 10.04), time_limit=1).upper == 1
