@@ -28,12 +28,12 @@ class Weigher:
         self.program, self.sign, self.row_scales, self.run = program, sign, row_scales, run
         self.atoms = all_atoms(program.polys)
         self.varying = [poly - poly.constant for poly in program.polys]
-        self._known: dict[tuple[Fraction, ...], list[Fraction]] = {}
+        self._known: dict[tuple[tuple[int, int], ...], list[Fraction]] = {}
 
     def _column(self, point: Point) -> list[Fraction] | None:
-        key = tuple(point[axis.name] for axis in self.program.axes)
+        key = tuple(point[axis.name].as_integer_ratio() for axis in self.program.axes)  # far quicker to hash
         if (column := self._known.get(key)) is None:
-            if not all(axis.lo <= x <= axis.hi for axis, x in zip(self.program.axes, key, strict=True)):
+            if not all(axis.lo <= point[axis.name] <= axis.hi for axis in self.program.axes):
                 return None
             try:
                 values = atoms_at(self.atoms, point)
@@ -91,7 +91,7 @@ class Weigher:
             {name: x * 2**4000 if abs(x) > 2**12 * scales[name] else x for name, x in point.items()}
             for point in measure.points
         ]
-        nearby = [dict(zip(scales, key, strict=True)) for key in self._known]
+        nearby = [{name: Fraction(*x) for name, x in zip(scales, key, strict=True)} for key in self._known]
         nearby = [point for point in nearby if all(abs(x) <= 2**12 * scales[name] for name, x in point.items())]
         found = self.weigh([*pushed, *nearby], len(pushed), range(len(self.program.rows)))
         return found is not None and found[0] < -(2**2000) * max(abs(value), Fraction(unit))

@@ -173,7 +173,7 @@ class Poly:
                 if not atom.is_step:
                     term = term * (factor if power == 1 else factor**power)
             else:
-                total = total + term
+                total = term if total is _ZERO else total + term
         return total
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import accumulate
@@ -114,13 +115,15 @@ class Decisions:
 
     def _threshold(self, atom: Atom) -> int:
         """Whether a weighted sum of functions is below zero, by the partial sums that leave it open."""
-        terms = self._terms(atom.args[0])
+        weights = self._terms(atom.args[0])
+        unit = math.lcm(*(weight.denominator for weight in weights.values()))  # integers add and hash far faster
+        terms = {function: int(weight * unit) for function, weight in weights.items()}
         start = terms.pop(TRUE)
         parts = sorted(terms.items(), key=lambda term: self.level[term[0]])
-        least = list(accumulate((w * (w < 0) for _, w in reversed(parts)), initial=Fraction(0)))[::-1]
-        most = list(accumulate((w * (w > 0) for _, w in reversed(parts)), initial=Fraction(0)))[::-1]
+        least = list(accumulate((w * (w < 0) for _, w in reversed(parts)), initial=0))[::-1]
+        most = list(accumulate((w * (w > 0) for _, w in reversed(parts)), initial=0))[::-1]
 
-        def settled(total: Fraction, index: int) -> int | None:
+        def settled(total: int, index: int) -> int | None:
             low, high = (total + rest[index] < 0 if atom.data else total + rest[index] <= 0 for rest in (least, most))
             return int(low) if low == high else None
 
@@ -130,8 +133,8 @@ class Decisions:
             layers.append({total: settled(total, index) for total in sorted(sums)})
             if (size := size + len(sums)) > _MOST_STEPS / 8:
                 raise TooLarge
-        after: dict[Fraction, int] = {}
-        for layer, (function, weight) in zip(layers[::-1], [(FALSE, Fraction(0)), *parts[::-1]], strict=True):
+        after: dict[int, int] = {}
+        for layer, (function, weight) in zip(layers[::-1], [(FALSE, 0), *parts[::-1]], strict=True):
             after = {
                 total: self.choose(function, after[total + weight], after[total]) if known is None else known
                 for total, known in layer.items()

@@ -23,7 +23,7 @@ from natext.engine.independence.knots import (
 )
 from natext.engine.independence.responses import ProductSearch, conditionals
 from natext.engine.problem import Problem
-from natext.engine.program import Bracket, Infeasible, Measure, Program, Row
+from natext.engine.program import Bracket, Infeasible, Measure, Program, Proof, Row
 from natext.engine.run import Gap, Run, best_of, is_closed
 
 _MOST_PAIRS = 300
@@ -134,6 +134,12 @@ class Products(Relaxed):
     def _refine(self, root: Case, search: ProductSearch, gap: Gap) -> Iterator[Bracket]:
         """Work on the case with the lowest bound: more knots while they help, and then two cases."""
         x, y = self.program.axes
+
+        def raised(case: Case, bracket: Bracket) -> tuple[float, Proof | None]:
+            if bracket.outer > case.outer:
+                case.outer, case.proof = bracket.outer, bracket.proof
+            return root.best_proof()
+
         for round_ in itertools.count():
             case = min(root.leaves(), key=lambda leaf: leaf.outer)
             if case.is_stuck or self.run.expired:
@@ -146,17 +152,21 @@ class Products(Relaxed):
                 bracket, support, is_below = self.relax(extension, search.sign, gap, case.outer, search.value)
             except Infeasible as error:
                 bracket, support, is_below = Bracket(math.inf, proof=error.proof), None, False
-            if bracket.outer > case.outer:
-                case.outer, case.proof = bracket.outer, bracket.proof
-            outer, proof = root.best_proof()
+            outer, proof = raised(case, bracket)
             if proof and outer == math.inf:
                 raise Infeasible(proof)
             yield Bracket(outer, proof=proof).merged(search.bracket)
             # While the proof closes in fast on the best product so far, there is probably no better one.
-            is_closing = search.value - case.outer < 0.2 * (search.value - before) < math.inf
+            is_closing = round_ < 2 and search.value - case.outer < 0.2 * (search.value - before) < math.inf
             if support and is_below and not is_closing and (round_ < 12 or round_ % 4 == 0):
+                target = search.value
                 self._search(search, support, outer, gap)
                 yield search.bracket
+                if search.value < target and not is_closed(Bracket(case.outer).merged(search.bracket), gap):
+                    # These rows may be enough for the better product, and more of them would cost far more.
+                    bracket, support, is_below = self.relax(extension, search.sign, gap, case.outer, search.value)
+                    outer, proof = raised(case, bracket)
+                    yield Bracket(outer, proof=proof)
             if is_closed(Bracket(outer).merged(search.bracket), gap):
                 return
             if support is None or not is_below:
@@ -164,6 +174,9 @@ class Products(Relaxed):
             elif not is_closed(Bracket(case.outer).merged(search.bracket), gap):
                 case.slow_rounds += not search.value - case.outer < 0.7 * (search.value - before)
                 self._next_step(case, support, rows, search, can_grow=len(added) < MOST_ROWS - 100)
+            if support and is_closing and case.is_stuck:
+                self._search(search, support, outer, gap)
+                yield search.bracket
 
     def _next_step(
         self, case: Case, support: Measure, rows: Sequence[Row], search: ProductSearch, *, can_grow: bool
