@@ -39,7 +39,7 @@ def certified(dependence, rtol):
         assert result.converged
         return result.lower
 
-    return best_time(solve, 7)
+    return best_time(solve, 25)
 
 
 def process_time(*arguments):

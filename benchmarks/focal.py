@@ -70,7 +70,7 @@ def main():
         report("  time over that of sorting", seconds / sorting, 4)
         small, large = peak_bytes(intervals(10**5), dependence), peak_bytes(data, dependence)
         report(f"  growth of memory for ten times the data ({large / 1e6:.0f} MB)", large / small, 10.5)
-    (plain, estimates), (seconds, bounds) = best_time(dike_by_monte_carlo, 9), best_time(dike, 9)
+    (plain, estimates), (seconds, bounds) = best_time(dike_by_monte_carlo, 25), best_time(dike, 25)
     print("dike: Monte Carlo [{:.4g}, {:.4g}] in {:.1f} ms".format(*estimates, plain * 1e3))
     print("dike: certified [{:.4g}, {:.4g}] in {:.1f} ms".format(*bounds, seconds * 1e3))
     report("  time over that of Monte Carlo", seconds / plain, 1)

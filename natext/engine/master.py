@@ -208,7 +208,7 @@ class Master:
         """The optimum over the whole pool, or None if nothing has changed that could improve on the last."""
         result = None
         for _ in range(200):
-            if self._session is not None and not self._activate():
+            if self._session is not None and not self._activate(result):
                 break
             result = self._last = self._mixture(self._solve_once())
             missed = np.abs(result.weights @ self.pool.rows[result.atoms])[self._is_implied]
@@ -237,8 +237,8 @@ class Master:
         costs, sizes = self._costs_and_sizes()
         return (costs - self._duals[0] - self.pool.rows @ self._duals[1:]) / sizes
 
-    def _activate(self) -> bool:
-        reduced = self._reduced_costs()
+    def _activate(self, latest: Mixture | None) -> bool:
+        reduced = latest.reduced_costs if latest else self._reduced_costs()
         noise = min(2 * reduced[self._active].min(), -2e-10)
         wanted = np.flatnonzero(reduced < noise)
         if not len(wanted):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
+import weakref
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
@@ -42,6 +43,7 @@ _ON_INTERVALS: dict[str, Callable[..., Interval]] = {
     **{name: pair[1] for name, pair in iv.ELEMENTARY.items()},
 }
 _MOST_EXACT_BITS = 20_000
+_CONSTANTS: weakref.WeakKeyDictionary[Node, Interval] = weakref.WeakKeyDictionary()
 
 
 def quorum(node: Node) -> int:
@@ -136,6 +138,15 @@ def _compare(op: str, a: Interval, b: Interval) -> Interval:
 
 
 def on_boxes(node: Node, args: list[Interval]) -> Interval:
+    """One operator on enclosures. Those of constants are kept, since a search asks for them at every step."""
+    if node.variables or node.op == "call":
+        return _on_boxes(node, args)
+    if (known := _CONSTANTS.get(node)) is None:
+        known = _CONSTANTS[node] = _on_boxes(node, args)
+    return known
+
+
+def _on_boxes(node: Node, args: list[Interval]) -> Interval:
     """One operator on intervals."""
     op = node.op
     if op == "constant":

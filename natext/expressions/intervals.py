@@ -73,7 +73,16 @@ def _corners(a: Interval, b: Interval) -> tuple[Any, Any]:
     return lo, hi
 
 
+def _least(values: Any) -> float:
+    return float(values.min(initial=math.inf) if isinstance(values, np.ndarray) else values)
+
+
 def mul(a: Interval, b: Interval) -> Interval:
+    # Most factors are positive, and then two products do for four.
+    if (least := _least(a.lo)) > 0 and least * _least(b.lo) > 1e-290:
+        return Interval(
+            np.minimum(np.multiply(a.lo, b.lo) * (1 - _ARITHMETIC), _BIG), np.multiply(a.hi, b.hi) * (1 + _ARITHMETIC)
+        )
     try:
         with np.errstate(under="raise"):
             lo, hi = _corners(a, b)
@@ -87,6 +96,8 @@ def mul(a: Interval, b: Interval) -> Interval:
 
 
 def reciprocal(a: Interval) -> Interval:
+    if _least(a.lo) > 0:
+        return outward(np.divide(1.0, a.hi), np.divide(1.0, a.lo), _LIBRARY)
     pole = ((a.lo < 0) & (a.hi > 0)) | ((a.lo == 0) & (a.hi == 0))
     lo = np.where(pole | (a.hi == 0), -math.inf, np.divide(1.0, a.hi))
     hi = np.where(pole | (a.lo == 0), math.inf, np.divide(1.0, a.lo))

@@ -103,7 +103,7 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
         if cells <= _FEW_CELLS and level:
             # The whole dip, not only its bottom, lets the LP close in by far more than half each round.
             dip = np.flatnonzero((value < 0) & (value > here * 0.9))
-            dip = dip[:: len(dip) // 12 + 1]
+            dip = dip[:: len(dip) // (32 if across > 1 else 12) + 1]
             spare_cells.append(cell[dip])
             spare_points.append(corners.reshape(len(corners), 3, -1)[live[dip], :, at_tips[dip].argmin(axis=1)])
 
