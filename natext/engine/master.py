@@ -198,10 +198,11 @@ class Master:
         except SolverError:
             if not retries:
                 raise
-        # Try again on a tamer program: the atoms in use, the mildest others, and a lower penalty.
+        # Try again on a tamer program: the atoms in use, the mildest others, a lower penalty and a coarser unit.
         mild = np.argsort(self._costs_and_sizes()[1], kind="stable")[: 100 * retries]
         self._active = np.union1d(mild, self._last.atoms if self._last else mild)
-        self.reprice(penalty=max(self.penalty / 30, 1.0))
+        unit = max(self.unit, min(1e4 * self.unit, np.ptp(self.pool.costs[self._active]))) if self.sign else None
+        self.reprice(penalty=max(self.penalty / 30, 1.0), unit=unit)
         return self._solve_once(retries - 1)
 
     def solve(self) -> Mixture | None:

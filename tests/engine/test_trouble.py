@@ -112,3 +112,6 @@ def test_every_backend_gives_the_same_certified_brackets(backend):
     assert_sharp(Model([E(line) == 0, E(line**2) == 1]).bounds(P(line >= 10_000), backend=backend), 0, 1 / (1 + 1e8))
     assert_sharp(Model([E(X) == 20, E(Y) == 30], "independent").bounds(P(X <= Y), backend=backend), 1 / 3, 1)
     assert_sharp(Model([E(half) == 4, E(Y) == 6]).bounds(P(half <= Y), backend=backend), 1 / 25, 1)
+    short, tall = Variable("short", 0, 10), Variable("tall", 0, 10)  # the least reliability is 1 - 4 / 6
+    means = Model([E(short).between(3, 4), E(tall).between(6, 7)], "independent")
+    assert_sharp(means.bounds(P(short <= tall), backend=backend), 1 / 3, 1)
