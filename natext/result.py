@@ -221,6 +221,7 @@ class Result(Displayed):
             if bracket.proof and not (effort.is_estimate or effort.is_statistical):
                 fields[f"{side}_certificate"] = Certificate(bracket.proof, sign, variables)
         notes = effort.notes + ["statements with rounded numbers were given room for their rounding"] * outcome.lenient
+        fields |= effort.sections
         return Result(
             guarantee="estimate" if effort.is_estimate else "statistical" if effort.is_statistical else "certified",
             confidence=run.sampling.confidence if effort.is_statistical and not effort.is_estimate else None,
@@ -230,7 +231,7 @@ class Result(Displayed):
             notes=tuple(dict.fromkeys(notes)),
             lp_solves=effort.lp_solves,
             iterations=effort.iterations,
-            **(fields | effort.sections),
+            **fields,
         )
 
     @property

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -18,6 +17,7 @@ from natext.bench.records import Record
 from natext.bench.runs import compare
 from natext.cli import options
 from natext.errors import InputError
+from natext.files.output import require_writable
 from natext.model import METHODS, one_of
 from natext.report.text import printable
 
@@ -78,7 +78,7 @@ def command(
         raise InputError("--dependence is for --family; a problem file states its own")
     cases = [*map(_case, files), *(case for spec in families for case in _members(spec, dependence))]
     for path in filter(None, (csv, plot)):
-        _require_writable(path, files)
+        require_writable(path, files)
     if plot:
         blank_figure(plot)
     with options.executor(workers, scheduler) as executor:
@@ -124,13 +124,6 @@ def _members(spec: str, dependences: list[str]) -> Iterator[Case]:
 def _every_backend() -> list[str]:
     found = [info for info in installed_backends() if info.available]
     return [name for info in found for name in [f"{info.name}:{solver}" for solver in info.solvers] or [info.name]]
-
-
-def _require_writable(path: Path, inputs: Iterable[Path]) -> None:
-    if not path.exists() and not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
-        raise InputError(f"{path}: its folder does not exist, or cannot be written to")
-    if path.exists() and any(path.samefile(given) for given in inputs):
-        raise InputError(f"{path}: this would overwrite a problem file")
 
 
 def _show(record: Record, done: int, total: int) -> None:

@@ -56,7 +56,7 @@ def command(
         raise InputError("give --at or --count, not both")
     if as_csv and levels:
         raise InputError("CSV holds the CDF only; with --quantile, write it to a file with -o")
-    curves.require_writable(file, output, plot, as_json=as_json, as_csv=as_csv)
+    curves.check_outputs(file, output, plot, as_json=as_json, as_csv=as_csv)
     where = curves.values_of(places) or (33 if count is None else count)
     found = None
     with at(str(file)):

@@ -14,6 +14,7 @@ import numpy as np
 from natext.cli.options import Command
 from natext.errors import InputError
 from natext.explain.sweeps import MAX_VALUES
+from natext.files.output import require_writable
 
 query = click.option("--query", metavar="TEXT", help="Ask this in place of the file's query.")
 
@@ -54,7 +55,7 @@ def _span(text: str, log: bool) -> list[float]:
     return [low, *(round(float(x), int(n)) + 0.0 for x, n in zip(spaced[1:-1], places[1:-1], strict=True)), high]
 
 
-def require_writable(problem: Path, output: Path | None, plot: Path | None, *, as_json: bool, as_csv: bool) -> None:
+def check_outputs(problem: Path, output: Path | None, plot: Path | None, *, as_json: bool, as_csv: bool) -> None:
     """Refuse now what would otherwise fail after all the work."""
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
@@ -62,8 +63,7 @@ def require_writable(problem: Path, output: Path | None, plot: Path | None, *, a
     if len(set(map(os.path.realpath, paths))) < len(paths):
         raise InputError("the problem, the CSV and the plot must be different files")
     for path in paths[1:]:
-        if not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+        require_writable(path, [problem])
     if plot:
         from natext.report.canvas import require_matplotlib
 

@@ -12,10 +12,11 @@ import click
 from natext import explain
 from natext.cli import options
 from natext.errors import InputError, NatextError
+from natext.files.output import require_writable
 from natext.files.problems import load
 from natext.files.reading import at
 from natext.report.canvas import require_matplotlib
-from natext.report.page import require_writable, write_report
+from natext.report.page import write_report
 from natext.report.text import printable
 from natext.result import Result
 
@@ -51,9 +52,7 @@ def command(
     It has the evidence, the bounds, what drives them and the plots.
     """
     model = load(file)
-    require_writable(output)
-    if output.exists() and output.samefile(file):
-        raise InputError(f"{output}: the page would overwrite the problem file")
+    require_writable(output, [file])
     if not no_plots:
         try:
             require_matplotlib()

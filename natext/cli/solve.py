@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from natext.cli import options
-from natext.errors import InputError
+from natext.files.output import require_writable
 from natext.files.problems import load
 from natext.files.reading import at
 from natext.result import Result, plain
@@ -48,8 +48,8 @@ def command(
     At the time limit, or on Ctrl-C, the safe bounds so far are printed.
     """
     model = load(file)
-    if save and save.exists() and save.samefile(file):
-        raise InputError(f"--save would overwrite the problem file {file}; choose another name")
+    if save:
+        require_writable(save, [file])
     # Warnings wait until the progress line is gone.
     with (
         options.executor(workers, scheduler) as executor,
@@ -75,7 +75,7 @@ def command(
             if section:
                 click.echo(f"\n{section}")
         _echo_evidence(result, witness=witness, certificate=certificate)
-    if save:  # last, so that a bad path does not cost the answer
+    if save:  # last, so that a failure does not cost the answer
         result.save(save)
 
 

@@ -65,7 +65,7 @@ def command(
     if not values:
         raise click.UsageError("give the VALUES, such as 1 2 5 or 0:10:21")
     asked = curves.values_of(values, log=log)
-    curves.require_writable(file, output, plot, as_json=as_json, as_csv=as_csv)
+    curves.check_outputs(file, output, plot, as_json=as_json, as_csv=as_csv)
     with options.executor(workers, scheduler) as executor, _counter(output) as progress, at(str(file)):
         found = sweep(
             model,

@@ -14,6 +14,7 @@ from typing import Any
 
 from natext.errors import InputError
 from natext.explain.results import Point
+from natext.files.output import write_whole
 from natext.report.text import printable
 
 COLUMNS = tuple(field.name for field in fields(Point))
@@ -49,19 +50,7 @@ def csv_text(points: Iterable[Point], labels: Mapping[str, str]) -> str:
 
 def replace_file(path: str | os.PathLike[str], text: str) -> None:
     """Write a file whole or not at all. The byte order mark tells a spreadsheet that it is UTF-8."""
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path} is not an ordinary file")
-    temporary = target.with_name(f".{target.name}.{os.getpid()}.part")
-    try:
-        with temporary.open("w", encoding="utf-8" if text.isascii() else "utf-8-sig", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, target)
-    except OSError as error:
-        temporary.unlink(missing_ok=True)
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+    write_whole(path, text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
 class Journal:

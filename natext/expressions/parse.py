@@ -57,7 +57,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": functions.minimum,
     "max": functions.maximum,
     "at_least": lambda count, *events: functions.at_least(
-        int(count) if isinstance(count, Fraction) and count.denominator == 1 else count,  # type: ignore[arg-type]
+        int(count) if isinstance(count, Fraction) and count.denominator == 1 else count,
         *events,
     ),
     "E": E,
@@ -167,7 +167,8 @@ class _Parser:
         return value
 
     def logic(self, word: str) -> Any:
-        start, parts = self.next, []
+        start = self.next
+        parts: list[Any] = []
         while not parts or self.accept(word):
             parts.append(self.logic("and") if word == "or" else self.negation())
         with self.blaming(start):

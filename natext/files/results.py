@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 import os
-import secrets
 from collections.abc import Mapping
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import natext
 from natext.errors import InputError
 from natext.files.documents import model_from
+from natext.files.output import write_whole
 from natext.files.reading import at
 from natext.files.saved_proofs import certificate_record, proof_from
 from natext.files.saved_sections import SavedSecondOrder, ends_of, mode_table
@@ -50,7 +48,8 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     if not isinstance(result, Result) or result._model is None:
         raise InputError("only a result of Model.bounds or of load_result can be saved")
     with at(str(path)):
-        _write_whole(Path(path), _json(_content(result)) + "\n")
+        text = _json(_content(result)) + "\n"
+    write_whole(path, text.encode("ascii"))
 
 
 def _content(result: Result) -> dict[str, Any]:
@@ -88,26 +87,6 @@ def _json(value: Any, indent: str = "") -> str:
     if isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
         return "[\n" + ",\n".join(inner + _json(item, inner) for item in value) + f"\n{indent}]"
     return flat
-
-
-def _write_whole(path: Path, text: str) -> None:
-    target = Path(os.path.realpath(path))
-    if target.exists() and not target.is_file():
-        raise InputError("cannot write the file: this is not an ordinary file")
-    draft = target.with_name(f".natext-{secrets.token_hex(8)}.tmp")
-    try:
-        with draft.open("x", encoding="ascii", newline="\n") as file:
-            with contextlib.suppress(OSError):  # a file that is replaced keeps its permissions
-                draft.chmod(target.stat().st_mode)
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(f"cannot write the file: {error.strerror}") from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

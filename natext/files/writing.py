@@ -9,7 +9,6 @@ import numbers
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +27,7 @@ from natext.expressions.numbers import Extended, exact
 from natext.expressions.parse import is_name, parse_statements
 from natext.expressions.previsions import Prevision, Statement
 from natext.files.documents import FORMAT, model_from
+from natext.files.output import write_whole
 from natext.files.problems import MAX_BYTES
 from natext.files.reading import at, brief
 from natext.files.wording import Wording
@@ -201,9 +201,9 @@ def write_problem(document: Mapping[str, Any], path: str | os.PathLike[str]) -> 
             content = "\n".join([*lines, ""]).lstrip("\n").encode()
             if len(content) > MAX_BYTES:
                 raise InputError(f"the file would pass the limit of {MAX_BYTES // 10**6} MB; keep the data in a table")
-            Path(path).write_bytes(content)
-        except (OSError, UnicodeError) as error:
-            raise InputError(f"cannot write the file: {getattr(error, 'strerror', None) or error}") from None
+        except UnicodeError as error:
+            raise InputError(f"cannot write the file: {error}") from None
+    write_whole(path, content)
 
 
 def _assignment(key: str, value: Any) -> str:

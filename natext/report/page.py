@@ -6,7 +6,6 @@ import base64
 import io
 import math
 import os
-import uuid
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -20,6 +19,7 @@ from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold
 from natext.explain.results import Sensitivity
 from natext.expressions.numbers import number_text
+from natext.files.output import require_writable, write_whole
 from natext.report import canvas, fragments
 from natext.report.atoms import Scene, calls_function
 from natext.report.bars import plot_modes, plot_sensitivity
@@ -84,31 +84,7 @@ def write_report(
     require_writable(target := Path(path))
     if plots:
         canvas.require_matplotlib()
-    content = _Page(result, sensitivity, history, plots).html().encode()
-    try:
-        _replace(target, content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the file: {error.strerror or error}") from None
-
-
-def require_writable(path: Path) -> None:
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder; name a file, such as report.html")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}")
-
-
-def _replace(path: Path, content: bytes) -> None:
-    if path.exists() and not path.is_file():  # a pipe or a device, such as /dev/stdout
-        path.write_bytes(content)
-        return
-    path = path.resolve()
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(target, _Page(result, sensitivity, history, plots).html().encode())
 
 
 def _image(draw: Drawing, layout: str) -> Markup:

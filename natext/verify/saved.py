@@ -42,5 +42,5 @@ def read_saved(path: str | os.PathLike[str]) -> dict[str, Any]:
     if not isinstance(content, dict) or not {"format", "problem", "witnesses", "certificates"} <= content.keys():
         raise InputError(f"{path}: this is not a saved result with its proofs; write one with natext solve --save")
     if content["format"] != FORMAT or isinstance(content["format"], bool):
-        raise InputError(f"{path}: this version of natext reads format {FORMAT}, not {str(content['format'])[:20]}")
+        raise InputError(f"{path}: this version of natext reads format {FORMAT}, not {repr(content['format'])[:20]}")
     return content

@@ -88,7 +88,7 @@ def test_an_interruption_reports_the_finished_runs(bench, monkeypatch):
         ("--family moment", "did you mean 'moments'"),
         ("--family moments:two", "sizes are whole numbers"),
         ("--family moments:0", "from 1 to 100"),
-        ("markov.toml --csv nowhere/runs.csv", "its folder does not exist"),
+        ("markov.toml --csv nowhere/runs.csv", "there is no folder"),
         ("markov.toml --csv markov.toml", "would overwrite a problem file"),
         ("markov.toml --plot profile.txt", "must end in .png"),
         ("markov.toml --workers 2 --scheduler tcp://127.0.0.1:0", "not both"),

@@ -72,8 +72,8 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction], breaks: Sequence[Fraction]
     x, ramps = coordinate(law.name), []
     for a, b in itertools.pairwise(knots):
         rise = _within(law.name, a, b) * (x - a) * (1 / (b - a)) + 1 - step(x - b, strict=False)
-        at = [np.clip((end - nearest(a)) / nearest(b - a), 0, 1) for end in slices.hull]
-        ramps.append((rise, at[0], 1 - at[1], (a, b)))
+        shares = [np.clip((end - nearest(a)) / nearest(b - a), 0, 1) for end in slices.hull]
+        ramps.append((rise, shares[0], 1 - shares[1], (a, b)))
     weights = [(rise, up, span) for rise, up, _, span in ramps] + [
         (1 - rise, down, span) for rise, _, down, span in ramps
     ]

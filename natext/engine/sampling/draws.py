@@ -48,7 +48,7 @@ class _Nearest:
 
     law: ContinuousLaw
     target: float
-    has_tails = False
+    has_tails, decay = False, 0.0
 
     @property
     def floor(self) -> float:
