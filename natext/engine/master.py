@@ -32,7 +32,7 @@ class Pool:
 
     def __init__(self, program: Program, seeds: Batch) -> None:
         self.is_equality = np.array([row.equality for row in program.rows], dtype=bool)
-        usable = np.isfinite(seeds.values).all(axis=1)
+        usable = np.isfinite(seeds.values).all(axis=1) & (np.abs(seeds.values[:, 0]) < 1e280)
         if not usable.any():
             raise NoFiniteAtoms("the gambles overflow floating point on these ranges")
         values = seeds.values[usable]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
@@ -13,6 +14,7 @@ import numpy as np
 
 from natext.engine.focal.expectation import Expectation
 from natext.engine.focal.laws import FiniteLaw, Law
+from natext.engine.master import NoFiniteAtoms
 from natext.engine.problem import Method, Problem
 from natext.engine.program import Bracket, Proof
 from natext.engine.run import Gap, Run
@@ -52,7 +54,9 @@ class Averaged:
         self.problem, self.run, self.laws = problem, run, _precise(problem)
         self.kept = [name for name in problem.ranges if name not in {law.name for law in self.laws}]
         self._method = functools.cache(self._choose)
-        self.name = self._method(1).name
+        self.name = "averaging"
+        with contextlib.suppress(NoFiniteAtoms):
+            self.name = self._method(1).name
 
     def _choose(self, sign: int) -> Method:
         query = (
@@ -94,6 +98,9 @@ class Averaged:
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         argument = f"the bound is on the gamble's mean over {', '.join(law.name for law in self.laws)}"
         vacuous = self.problem.vacuous(sign)
-        for bracket in self._method(sign).minimise(sign, gap):
-            proof = bracket.proof and Proof(bracket.outer, argument, parts=(bracket.proof,))
-            yield vacuous.merged(replace(bracket, proof=proof, witness=(*bracket.witness, *self.laws)))
+        try:
+            for bracket in self._method(sign).minimise(sign, gap):
+                proof = bracket.proof and Proof(bracket.outer, argument, parts=(bracket.proof,))
+                yield vacuous.merged(replace(bracket, proof=proof, witness=(*bracket.witness, *self.laws)))
+        except NoFiniteAtoms:  # mass at infinity makes the mean infinite everywhere
+            yield vacuous

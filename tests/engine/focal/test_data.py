@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from natext import E, InputError, Model, Moments, Observations, P, RandomSet, Variable
+from natext import E, InputError, Model, Moments, Observations, P, RandomSet, Variable, maximum
 from tests.checks import assert_sharp, quietly
 
 X, Y = Variable("X", 0, 8), Variable("Y", 0, 8)
@@ -162,3 +162,9 @@ def test_a_witness_under_random_set_gives_each_focal_set_its_due():
     for witness in (result.lower_witness, result.upper_witness):
         for event, due in ((y.between(2, 2.5), 1 / 3), (y.between(5, 6), 1 / 3), (x.between(7, 8), 1 / 4)):
             assert witness.expectation(event) >= due - 1e-12
+
+
+def test_mass_that_may_lie_anywhere_makes_a_mean_infinite_and_no_error():
+    x, y = Variable("x"), Variable("y", 0, 10)
+    model = Model([P(x <= 1) >= 0.9, E(y) == 5, E(y**2) <= 30], "independent")
+    assert quietly(model, E(maximum(x - y, 0)), time_limit=3).upper == math.inf
