@@ -110,16 +110,17 @@ def _notes(base: Result, lower: tuple[Rate, ...], upper: tuple[Rate, ...], misse
         notes.append(f"no rate was found for {listed(missed)}, for lack of time or of a witness")
     if guessed := [rate.number for rate in (*lower, *upper) if rate.source == "multiplier"]:
         notes.append(f"the rates for {listed(guessed)} are the certificate's multipliers, unchecked by differences")
-    if blurred := [*_blurred(lower), *_blurred(upper)]:
+    size = max((abs(end) for end in (base.lower, base.upper) if math.isfinite(end)), default=0.0)
+    if blurred := [*_blurred(lower, size), *_blurred(upper, size)]:
         notes.append(f"the brackets are too wide to tell the rates for {listed(blurred)} from 0")
     if not base.converged or base.guarantee != "certified":
         notes.append("the bounds are not known closely, so a weak dependence may have been missed")
     return tuple(notes)
 
 
-def _blurred(rates: tuple[Rate, ...]) -> list[str]:
-    """The numbers that do not seem to bind, but might well matter as much as those that do."""
-    top = max((abs(rate.effect) for rate in rates if rate.binds), default=math.inf)
+def _blurred(rates: tuple[Rate, ...], size: float) -> list[str]:
+    """The numbers that do not seem to bind, but might well matter as much as those that do, or as 1% of the bounds."""
+    top = max((abs(rate.effect) for rate in rates if rate.binds), default=0.01 * size or math.inf)
     return [r.number for r in rates if not r.binds and 0.01 * r.error * (abs(r.value) or 1.0) > 0.1 * top]
 
 

@@ -59,7 +59,7 @@ def write_report(
     path : path
         A file that is already there is replaced, once the whole page is ready.
     sensitivity : Sensitivity, optional
-        Without it, the page lists the evidence that each proof rests on, but no rates.
+        Without it the page has no rates. If all the evidence is statements, it lists those that each proof rests on.
     history : sequence of Result, optional
         What ``Model.bounds(progress=history.append)`` collects, for a plot of convergence.
     plots : bool, default True
@@ -220,7 +220,8 @@ class _Page:
             blocks += [tag("p", advice) if moving else None, fragments.sensitivity_html(found)]
             ranked = [side for side in moving if sum(rate.binds for rate in getattr(found, side)) > 1]
             blocks.append(self.plots((partial(plot_sensitivity, found, bound=side) for side in ranked), "wide"))
-        for side in SIDES:
+        # A proof names the statements that it uses, but not all the distributions, data and shapes.
+        for side in () if self.result._model._pieces else SIDES:
             certificate = getattr(self.result, f"{side}_certificate")
             if side not in moving and certificate and (reasons := certificate._proof.reasons()):
                 blocks.append(table([f"the proof of the {side} bound rests on"], [[code(text)] for text in reasons]))

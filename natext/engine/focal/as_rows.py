@@ -72,8 +72,10 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction], breaks: Sequence[Fraction]
     x, ramps = coordinate(law.name), []
     for a, b in itertools.pairwise(knots):
         rise = _within(law.name, a, b) * (x - a) * (1 / (b - a)) + 1 - step(x - b, strict=False)
-        shares = [np.clip((end - nearest(a)) / nearest(b - a), 0, 1) for end in slices.hull]
-        ramps.append((rise, shares[0], 1 - shares[1], (a, b)))
+        with np.errstate(all="ignore"):  # knots may be closer together than floats are
+            up = np.fmin(np.fmax((slices.hull.lo - round_up(a)) / round_up(b - a), 0), 1)
+            down = np.fmin(np.fmax((round_down(b) - slices.hull.hi) / round_up(b - a), 0), 1)
+        ramps.append((rise, up, down, (a, b)))
     weights = [(rise, up, span) for rise, up, _, span in ramps] + [
         (1 - rise, down, span) for rise, _, down, span in ramps
     ]

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -17,11 +18,15 @@ from natext import (
     Moments,
     P,
     PBox,
+    RandomSet,
     Variable,
     exp,
     log,
     maximum,
 )
+from natext.engine.focal.as_rows import relaxed_rows
+from natext.expressions.calculus import atoms_at
+from natext.expressions.polynomials import all_atoms
 from tests.checks import assert_sharp, quietly
 
 X, Y, Z = Variable("X"), Variable("Y"), Variable("Z")
@@ -296,3 +301,10 @@ def test_a_jump_of_a_cdf_is_at_the_decimal_that_was_written():
     lower, upper = (lambda x, at=at: 0.6 * (x >= at[0]) + 0.4 * (x >= at[1]) for at in ((10.04, 10.1), (10.03, 10.09)))
     model = Model([PBox(X, lower, upper), E(X).between(10.063, 10.064)])
     assert quietly(model, P(X >= 10.04), time_limit=1).upper == 1
+
+
+def test_rows_on_knots_that_are_closer_together_than_floats_hold_for_a_member():
+    law = RandomSet(X, [[0, 0], [0, 1]], [0.5, 0.5]).focal_sets().content
+    rows = [item.row for item in relaxed_rows(law, [Fraction(0), Fraction(1, 10**400), Fraction(1)], [])]
+    at_zero = atoms_at(all_atoms(row.poly for row in rows), {"X": Fraction(0)})
+    assert rows and all(row.poly.value(at_zero) >= 0 for row in rows)
