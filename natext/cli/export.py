@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from natext.cli import options
+from natext.files.output import require_writable
 from natext.files.problems import load
 from natext.files.reading import at
 
@@ -23,9 +24,8 @@ def command(file: Path, output: Path | None, bound: str, points: int | None) -> 
     negative of the bound.
     """
     target = output or file.with_suffix(".mps")
-    if target.resolve() == file.resolve():
-        raise click.UsageError("the output would overwrite the problem file")
     model = load(file)
+    require_writable(target, [file])
     with at(str(file)):
         model.export(target, bound=bound, points=points)
     click.echo(f"wrote {target}", err=True)

@@ -139,3 +139,11 @@ def test_progress_on_a_terminal_and_ctrl_c(tmp_path):
     os.close(terminal)
     assert process.returncode == 0 and not answer["converged"]
     assert answer["upper"] >= 0.2  # Cantelli, for a sum whose deviation is at most 12
+
+
+def test_export_does_not_overwrite_the_problem_under_another_name(run, tmp_path):
+    (tmp_path / "problem.toml").touch()
+    (tmp_path / "alias").hardlink_to(tmp_path / "problem.toml")
+    status, _, err = run("export", "FILE", "--points", 5, "-o", tmp_path / "alias")
+    assert status == 2 and "overwrite" in err
+    assert (tmp_path / "problem.toml").read_text() == MARKOV
