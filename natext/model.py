@@ -158,8 +158,7 @@ class Model:
                     f"{statement} involves several variables, so the iterated bound of 'irrelevant' is undefined; "
                     "use 'independent' or 'unknown'"
                 )
-        problem.require_defined()
-        return problem, variables
+        return problem.defined(), variables
 
     def export(
         self,
@@ -286,7 +285,7 @@ class Model:
         final = result(outcome)
         if not final.converged and (method not in ("grid", "mean-value") or outcome.stopped):
             cause = outcome.stopped or "refining stopped helping"
-            if final.lower_attained is None and final.upper_attained is None and not run.effort.is_estimate:
+            if final.lower_witness is None and final.upper_witness is None and not run.effort.is_estimate:
                 cause += ", and no distribution that fits the evidence was found"
             claim = (
                 "the estimate has not converged"

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from natext.engine.attained import attained
 from natext.engine.program import Factor, Measure, Proof, Row
 from natext.engine.run import Run, Tolerance, is_closed
 from natext.engine.solve import Outcome
@@ -171,7 +172,8 @@ class Result(Displayed):
     """Bounds on a probability or an expectation.
 
     ``lower`` and ``upper`` are the safe ends. The sharp lower bound lies in ``[lower, lower_attained]`` and the
-    sharp upper bound in ``[upper_attained, upper]``. An attained value is None where no witness was found.
+    sharp upper bound in ``[upper_attained, upper]``. An attained value is None where no witness was found,
+    or where the witness's own value is not known to within the tolerance.
     """
 
     query: str
@@ -212,7 +214,8 @@ class Result(Displayed):
         for side, sign in (("lower", 1), ("upper", -1)):
             bracket = outcome.brackets[sign]
             fields[side] = float(sign * bracket.outer) + 0.0
-            fields[f"{side}_attained"] = None if bracket.inner is None else float(sign * bracket.inner) + 0.0
+            inner = bracket.inner if effort.is_estimate else attained(outcome.brackets, sign, tolerance)
+            fields[f"{side}_attained"] = None if inner is None else float(sign * inner) + 0.0
             fields[f"{side}_witness"] = (
                 None
                 if bracket.inner is None

@@ -11,7 +11,7 @@ import numpy as np
 
 from natext.crosscheck.contest import Role
 from natext.evidence.distributions import Distribution
-from natext.evidence.named import is_discrete
+from natext.evidence.from_scipy import is_discrete
 from natext.expressions.intervals import Array
 
 

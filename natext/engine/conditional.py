@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from natext.engine.attained import exact_value
 from natext.engine.methods import choose
 from natext.engine.problem import Method, Problem
 from natext.engine.program import Bracket, Factor, Infeasible, Proof, Row
@@ -106,13 +107,8 @@ class Conditional:
         return max(self._mass[1].outer, 0.0), min(-self._mass[-1].outer, 1.0)
 
     def _attained(self, witness: tuple[Factor, ...], sign: int) -> Bracket:
-        mass, joint = (
-            exact_expectation(node, witness, self.problem.flags)
-            for node in (self.given, Node("*", (self.problem.query, self.given)))
-        )
-        return (
-            Bracket(inner=round_up(sign * joint / mass), witness=witness) if mass and joint is not None else Bracket()
-        )
+        value = exact_value(replace(self.problem, given=self.given), witness)
+        return Bracket() if value is None else Bracket(inner=round_up(sign * value), witness=witness)
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         for bracket in self._search(sign, gap):
@@ -143,7 +139,8 @@ class Conditional:
                 rtol = min(0.7 * rtol, 0.45 * gap(best.outer) / size)
             if self._is_precise and self.run.effort.is_statistical:
                 return
-        if not (self._masses[0] or is_closed(best, gap) or self.problem.functions or self.run.effort.is_statistical):
+        is_exact = not (self.problem.functions or self.problem.holes or self.run.effort.is_statistical)
+        if is_exact and not (self._masses[0] or is_closed(best, gap)):
             yield (best := best.merged(self._inside(sign, gap)))
         yield from self._by_root(sign, gap, best, top)
 

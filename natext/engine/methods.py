@@ -10,7 +10,7 @@ from natext.engine.run import Run
 from natext.errors import InputError
 
 # Methods that restate a problem as simpler ones come before those that solve it.
-_WHOLE = ("modes.ByModes", "conditional.Conditional", "second_order.method.SecondOrder")
+_WHOLE = ("modes.ByModes", "conditional.Conditional", "undefined.Undefined", "second_order.method.SecondOrder")
 _RESTATEMENTS = (*_WHOLE, "separate.Separate", "parts.Parts", "families.Branching", "events.method.States")
 _ON_STATEMENTS = ("search.Search", "linear.Linear", "independence.products.Products", "independence.iterated.Iterated")
 METHODS = {
@@ -25,6 +25,7 @@ METHODS = {
         "focal.averaged.Averaged",
         "shapes.Mixtures",
         "focal.as_rows.ExactRows",
+        "focal.nearly_exact.NearlyExact",
         "focal.transport.Transport",
         "focal.members.Members",
         "focal.policies.Policies",
@@ -36,6 +37,7 @@ METHODS = {
         "focal.settled.Settled",
         "focal.averaged.Averaged",
         "focal.as_rows.ExactRows",
+        "focal.nearly_exact.NearlyExact",
         "focal.extremes.ExtremesButOne",
         "shapes.Mixtures",
         "focal.transport.Transport",
@@ -65,6 +67,7 @@ def _may_accept(path: str, problem: Problem) -> bool:
         "modes": problem.system,
         "second_order": problem.judgements,
         "conditional": problem.given,
+        "undefined": problem.holes,
         "families": problem.families,
         "events": problem.flags,
         "focal": not is_plain,

@@ -8,21 +8,23 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from natext.engine.conditioning import Range, condition
-from natext.engine.focal.laws import FAR, ContinuousLaw, Law, vacuous_law
+from natext.engine.focal.lattice import LatticeLaw, is_discrete
+from natext.engine.focal.laws import FAR, ContinuousLaw, FiniteLaw, Law, vacuous_law
 from natext.engine.line import thresholds
 from natext.engine.program import Bracket, Factor, Program, Proof, Row
 from natext.engine.run import Gap, Run
 from natext.engine.shapes import Shape
 from natext.expressions.black_box import BudgetSpent, Function
-from natext.expressions.definedness import require_defined
+from natext.expressions.definedness import Domain, Hole, with_values
 from natext.expressions.evaluate import enclose
+from natext.expressions.gambles import wrap
 from natext.expressions.intervals import Array, Interval
-from natext.expressions.nodes import Node, walk
+from natext.expressions.nodes import Node, substitute, walk
 from natext.expressions.normal_form import to_poly
 from natext.expressions.numbers import Rounded, nearest, round_down, round_up
 from natext.expressions.polynomials import Poly
@@ -55,6 +57,7 @@ class Problem:
     families: tuple[Family, ...] = ()
     implied: tuple[Row, ...] = ()  # rows that stand for laws and shapes
     rows_only: bool = False  # they have been put as rows, and must not be turned back
+    holes: tuple[Hole, ...] = ()  # parts of the question that stand for undefined ones, far out in some tails
     lenient: bool = field(default=False, kw_only=True)
 
     @functools.cached_property
@@ -167,17 +170,51 @@ class Problem:
             item for family in self.families for item in family.within(np.array(family.parameters))
         ).laws
 
-    def require_defined(self) -> None:
-        """Raise an InputError that names the point if a gamble has no value there, or is not what it was declared."""
+    def defined(self) -> Problem:
+        """The problem with a value for every gamble everywhere.
+
+        Raises an InputError that names the point if a gamble has none where it matters, or is not what it was declared.
+        """
         relaxed = replace(self, laws=self.relaxed_laws)
-        continuous = {law.name for law in relaxed.laws if isinstance(law, ContinuousLaw)}
-        for root in self._nodes:
-            require_defined(root, relaxed.box, continuous)
+        exactly = Domain(
+            relaxed.box,
+            {law.name for law in relaxed.laws if not is_discrete(law)},
+            {law.name: law.snapped for law in relaxed.laws if isinstance(law, FiniteLaw | LatticeLaw)},
+        )
+        # The question can be widened by a tail's mass. A statement would have to be weakened and still be met.
+        with_tails = [law for law in relaxed.laws if not (isinstance(law, ContinuousLaw) and law.is_nested)]
+        nearly, holes = replace(exactly, cores={law.name: law.core for law in with_tails}), []
+
+        def asked(node: Node, given: Node | None = None) -> Node:
+            patched, own = with_values(node, nearly, given)
+            holes.extend(own)
+            return patched
+
+        def stated(statement: Statement) -> Statement:
+            parts: dict[str, Any] = {}
+            given = None
+            for key in ("given", "gamble"):
+                if (part := getattr(statement, key)) is not None:
+                    given = with_values(part._node, exactly, given)[0]
+                    parts |= {} if given is part._node else {key: wrap(given, part._variables)}
+            return replace(statement, **parts) if parts else statement
+
+        modes = {node: asked(node) for node in self.system.events.values()} if self.system else {}
+        given = self.given and asked(substitute(self.given, modes))
+        defined = replace(
+            self,
+            query=asked(substitute(self.query, modes), given),
+            given=given,
+            system=self.system and self.system._replace(events={k: modes[v] for k, v in self.system.events.items()}),
+            statements=tuple(map(stated, self.statements)),
+            judgements=tuple(map(stated, self.judgements)),
+        )
         for function in self.functions:
             function.evaluations = 0
         with contextlib.suppress(BudgetSpent):
             for node in self._calls:
                 node.data.spot_check([enclose(arg, relaxed.box) for arg in node.args])
+        return replace(defined, holes=tuple(dict.fromkeys(holes)))
 
     def vacuous(self, sign: int) -> Bracket:
         """What the ranges alone say about the infimum of ``sign`` times the query."""

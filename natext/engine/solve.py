@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from natext.backends import get_backend
+from natext.engine.attained import share_witnesses
+from natext.engine.focal.tails import why_unbounded
 from natext.engine.methods import choose
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
@@ -64,6 +66,10 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
         outcome.stopped = str(error)
     except KeyboardInterrupt:
         outcome.stopped = "the search was interrupted"
+    share_witnesses(outcome.brackets, problem)
+    for sign, bracket in outcome.brackets.items():
+        if bracket.outer == -math.inf and not (run.expired or problem.functions):
+            run.effort.notes += why_unbounded(problem.query, problem.relaxed_laws, problem.box, sign)
     outcome.stopped = outcome.stopped or run.effort.stopped or "the time limit was reached" * run.expired
     return outcome
 
@@ -102,24 +108,13 @@ def _search(outcome: Outcome, problem: Problem, run: Run, aim: Gap, watch: Calla
         # Sampled subproblems are seeded in the order in which they arise, so that order must not depend on the clock.
         spent[sign] += 1.0 if run.effort.is_statistical else time.monotonic() - started
         if bracket is not None:
-            outcome.brackets[sign] = outcome.brackets[sign].merged(
-                _allowing_for_lumps(bracket, problem, vacuous[sign].outer, -vacuous[-sign].outer)
-            )
+            outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
             if not (run.effort.is_estimate or run.effort.is_statistical):
                 _require_overlap(outcome.brackets)
         if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -_GRACE:
             del searches[sign]
         if watch:
             watch(outcome)
-
-
-def _allowing_for_lumps(bracket: Bracket, problem: Problem, floor: float, ceiling: float) -> Bracket:
-    """A witness is free within every focal set, but a true member is not free within a lumped tail."""
-    lumped = sum(getattr(law, "lumped", 0.0) for law in problem.relaxed_laws)
-    if not lumped or bracket.inner is None:
-        return bracket
-    inner = min(bracket.inner + lumped * (ceiling - floor), ceiling)
-    return replace(bracket, inner=inner) if inner < math.inf else Bracket(bracket.outer, proof=bracket.proof)
 
 
 def _require_overlap(brackets: dict[int, Bracket]) -> None:

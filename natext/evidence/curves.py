@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from natext.engine.focal.laws import Curve
+from natext.errors import InputError
+from natext.evidence.families.standard import DEEPEST, End, Map, moved, reach_of
+from natext.expressions import clock
 from natext.expressions import intervals as iv
+from natext.expressions.growth import ANY, UNKNOWN_REACH, Growth, Reach
 from natext.expressions.intervals import Array, Interval
 
-Map = Callable[[Any], Any]
-
-DEEPEST = 1e-300
 _TAIL_ERROR = 1e-12
 
 
-class Standard(Protocol):
+class Base(Protocol):
     """A distribution without parameters, whose density is highest at 0 and falls away on both sides."""
+
+    @property
+    def ends(self) -> tuple[End, End]: ...
 
     def pdf(self, z: Any) -> Any: ...
     def cdf(self, z: Any) -> Any: ...
@@ -31,6 +35,8 @@ class Standard(Protocol):
 
 
 class _Normal:
+    ends = End(2, 2), End(2, 2)
+
     def pdf(self, z: Any) -> Any:
         return np.exp(-z * z / 2) / math.sqrt(math.tau)
 
@@ -57,6 +63,10 @@ class _Gumbel:
 
     way: int
 
+    @property
+    def ends(self) -> tuple[End, End]:
+        return (End(1), End(1, 1)) if self.way > 0 else (End(1, 1), End(1))
+
     def pdf(self, z: Any) -> Any:
         return np.nan_to_num(np.exp(-self.way * z - np.exp(-self.way * z)))
 
@@ -72,6 +82,8 @@ class _Gumbel:
 
 
 class _Uniform:
+    ends = End(0, 1), End(0, 1)
+
     def pdf(self, z: Any) -> Any:
         return ((z >= 0) & (z <= 1)) * 1.0
 
@@ -88,7 +100,7 @@ class _Uniform:
         return 1 - p
 
 
-NORMAL: Standard = _Normal()
+NORMAL: Base = _Normal()
 GUMBEL: Any = _Gumbel(1)
 LOG_EXPONENTIAL: Any = _Gumbel(-1)
 _UNIFORM = _Uniform()
@@ -102,15 +114,17 @@ def by_half(index: Array, lower: Map, upper: Map) -> Array:
     return result
 
 
-def probabilities(lo: Array, hi: Array, noise: float = 0.0) -> Interval:
-    return Interval(np.maximum(lo * (1 - _TAIL_ERROR) - noise, 0.0), np.minimum(hi * (1 + _TAIL_ERROR) + noise, 1.0))
+def exact_outside(tail: Interval, x: Interval, support: tuple[float, float], *, upper: bool) -> Interval:
+    """Beyond the support a tail is exactly 0 or 1."""
+    is_full, is_empty = (x.hi <= support[0], x.lo >= support[1])[:: 1 if upper else -1]
+    return Interval(*(np.where(is_full, 1.0, np.where(is_empty, 0.0, np.clip(end, 0.0, 1.0))) for end in tail))
 
 
 @dataclass(frozen=True)
 class Scaled:
     """``loc + scale * Z``, or its exponential. Every family with engineers' parameters has this form."""
 
-    base: Standard
+    base: Base
     loc: float
     scale: float
     is_log: bool = False
@@ -121,19 +135,23 @@ class Scaled:
     def has_tails(self) -> bool:
         return self.scale > 0
 
-    @property
-    def decay(self) -> float:
-        if self.is_log:
-            return 1 / self.scale if self.base == LOG_EXPONENTIAL else 0.0
-        return 2.0 if isinstance(self.base, _Normal) else 1.0
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        edge = self.support[upper]
+        if not self.scale:
+            return Reach(Growth(abs(edge) * 2), ANY)
+        if not self.is_log and math.isinf(edge):
+            own = reach_of(Scaled(self.base, 0.0, 1.0).quantile, edge, self.base.ends[upper], level, upper=upper)
+            return moved(own, self.loc, self.scale, upper=upper)
+        end = End() if self.is_log else self.base.ends[upper]
+        if self.base == LOG_EXPONENTIAL:  # a power of an exponential variable
+            end = End(1 / self.scale) if upper else End(0, self.scale)
+        return reach_of(self.quantile, edge, end, level, upper=upper)
 
     def _blur(self, y: Array) -> Array:
         """How far rounding, of the parameters too, can move a value on the linear scale."""
-        return np.where(
-            np.isfinite(y),
-            2.0**-50 * (abs(self.loc) + self.is_log) + 2.0**-47 * (np.abs(y - self.loc) + self.scale),
-            0.0,
-        )
+        # A uniform variable's quantile is its level, so it keeps its digits near 0.
+        span = np.abs(y - self.loc) + (0.0 if isinstance(self.base, _Uniform) else self.scale)
+        return np.where(np.isfinite(y), 2.0**-50 * (abs(self.loc) + self.is_log) + 2.0**-47 * span, 0.0)
 
     def quantile(self, index: Array) -> Interval:
         y = (
@@ -166,15 +184,12 @@ class Scaled:
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         low, high = self._standardised(x)
-        least, most = probabilities(
-            *((self.base.sf(high), self.base.sf(low)) if upper else (self.base.cdf(low), self.base.cdf(high)))
+        least, most = (self.base.sf(high), self.base.sf(low)) if upper else (self.base.cdf(low), self.base.cdf(high))
+        # Within the support no tail is taken for zero.
+        found = Interval(
+            np.where(least < DEEPEST, 0.0, least * (1 - _TAIL_ERROR)), np.maximum(most, DEEPEST) * (1 + _TAIL_ERROR)
         )
-        # Beyond the support the answer is exact, and within it no tail is taken for zero.
-        before, past = x.hi <= self.support[0], x.lo >= self.support[1]
-        return Interval(
-            np.where(before if upper else past, 1.0, least),
-            np.where(past if upper else before, 0.0, np.maximum(most, DEEPEST)),
-        )
+        return exact_outside(found, x, self.support, upper=upper)
 
 
 def uniform(low: float, high: float) -> Scaled:
@@ -196,16 +211,20 @@ class Envelope:
     def has_tails(self) -> bool:
         return all(member.has_tails for member in self.members)
 
-    @property
-    def decay(self) -> float:
-        return min(member.decay for member in self.members)
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        return functools.reduce(Reach.join, (member.reach(level, upper=upper) for member in self._each()))
+
+    def _each(self) -> Iterator[Curve]:
+        for member in self.members:
+            clock.check()
+            yield member
 
     def quantile(self, index: Array) -> Interval:
-        return functools.reduce(iv.maximum if self.side > 0 else iv.minimum, (m.quantile(index) for m in self.members))
+        return functools.reduce(iv.maximum if self.side > 0 else iv.minimum, (m.quantile(index) for m in self._each()))
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         return functools.reduce(
-            iv.maximum if (self.side > 0) == upper else iv.minimum, (m.tail(x, upper=upper) for m in self.members)
+            iv.maximum if (self.side > 0) == upper else iv.minimum, (m.tail(x, upper=upper) for m in self._each())
         )
 
     def density(self, x: Interval) -> Interval:
@@ -215,7 +234,7 @@ class Envelope:
         lo: Any = math.inf
         hi: Any = 0.0
         own = [self.tail(x, upper=upper) for upper in (False, True)]
-        for member in self.members:
+        for member in self._each():
             tails = [member.tail(x, upper=upper) for upper in (False, True)]
             may_lead = np.all([(a.lo <= b.hi) & (b.lo <= a.hi) for a, b in zip(own, tails, strict=True)], axis=0)
             ends = member.density(x)
@@ -235,9 +254,8 @@ class Uncertain:
     def floor(self) -> float:
         return max(self.low.floor, self.high.floor)
 
-    @property
-    def decay(self) -> float:
-        return min(self.low.decay, self.high.decay)
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        return self.low.reach(level, upper=upper).join(self.high.reach(level, upper=upper))
 
     def quantile(self, index: Array) -> Interval:
         return Interval(self.low.quantile(index).lo, self.high.quantile(index).hi)
@@ -250,25 +268,81 @@ class Uncertain:
         return ANY_DENSITY
 
 
-class Truncated:
-    """A distribution given that it lies from ``lo`` to ``hi``."""
+@dataclass(frozen=True, eq=False)
+class Clipped:
+    """A distribution with its mass beyond ``lo`` and ``hi`` moved in to them."""
 
-    def __init__(self, base: Curve, lo: float, hi: float) -> None:
-        self.base, self.lo, self.hi = base, lo, hi
-        self.floor, self.decay, self.has_tails = base.floor, base.decay, True
-        cuts = Interval(np.array([lo, hi]), np.array([lo, hi]))
+    base: Curve
+    lo: float
+    hi: float
+    has_tails = False
+
+    @property
+    def floor(self) -> float:
+        return self.base.floor
+
+    def quantile(self, index: Array) -> Interval:
+        limits = iv.as_written(self.lo, self.lo), iv.as_written(self.hi, self.hi)
+        return iv.minimum(iv.maximum(self.base.quantile(index), limits[0]), limits[1])
+
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        inner = Growth(max(self.lo if upper else -self.hi, 0.0) * 2)
+        return Reach(self.base.reach(level, upper=upper).outward.join(inner), ANY)
+
+    def tail(self, x: Interval, *, upper: bool) -> Interval:
+        return Interval(np.zeros_like(x.lo), np.ones_like(x.hi))
+
+    def density(self, x: Interval) -> Interval:
+        return ANY_DENSITY
+
+
+@dataclass(frozen=True, eq=False)
+class Truncated:
+    """A distribution given that it lies from ``lo`` to ``hi``. Nothing is computed until it is needed."""
+
+    base: Curve
+    lo: float
+    hi: float
+    if_empty: str = ""  # the error where it has no mass there
+    has_tails = True
+
+    @property
+    def floor(self) -> float:
+        return self.base.floor
+
+    def _cut_off(self, *, upper: bool) -> Interval:
+        cuts = np.array([self.lo, self.hi])
         with np.errstate(all="ignore"):
-            self.below, self.above = base.tail(cuts, upper=False), base.tail(cuts, upper=True)
-            # An infinite end cuts off nothing.
-            self.below.hi[0], self.above.hi[1] = self.below.hi[0] * (lo > -math.inf), self.above.hi[1] * (hi < math.inf)
-            by_below, by_above = (
-                iv.sub(self.below.take(1), self.below.take(0)),
-                iv.sub(self.above.take(0), self.above.take(1)),
-            )
-        self.mass = Interval(max(by_below.lo, by_above.lo), min(by_below.hi, by_above.hi))
+            tails = self.base.tail(Interval(cuts, cuts), upper=upper)
+        return exact_outside(tails, Interval(cuts, cuts), (-math.inf, math.inf), upper=upper)
+
+    below = functools.cached_property(functools.partial(_cut_off, upper=False))
+    above = functools.cached_property(functools.partial(_cut_off, upper=True))
+
+    @functools.cached_property
+    def mass(self) -> Interval:
+        by_below, by_above = iv.sub(*map(self.below.take, (1, 0))), iv.sub(*map(self.above.take, (0, 1)))
+        return Interval(max(by_below.lo, by_above.lo, 0.0), min(by_below.hi, by_above.hi))
+
+    def require_mass(self) -> None:
+        if self.if_empty and not self.mass.lo > 1e-280:
+            raise InputError(self.if_empty)
+
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        edge, side = (self.hi, 1) if upper else (self.lo, -1)
+        if not (self.above if upper else self.below).hi[int(upper)]:  # nothing is cut off there
+            deeper = level * float(self.mass.lo)
+            return self.base.reach(deeper, upper=upper) if deeper >= DEEPEST else UNKNOWN_REACH
+        # A bounded density keeps a quantile away from the cut in proportion to its level.
+        inner = self.quantile(np.array([-side * level]))
+        density = np.max(self.density(Interval(np.minimum(inner.lo, edge), np.maximum(inner.hi, edge))).hi)
+        return Reach(Growth(max(side * edge, 0.0) * 2), Growth(2 * density / level, 0.0, -math.log(level)))
 
     def quantile(self, index: Array) -> Interval:
         is_upper = np.signbit(index)
+        if not index.any():
+            return Interval(*(np.clip(end, self.lo, self.hi) for end in self.base.quantile(index)))
+        self.require_mass()
         before, after = np.where(is_upper, 1 + index, index), np.where(is_upper, -index, 1 - index)
         ends = []
         for end, error in ((0, 1 - 2.0**-50), (1, 1 + 2.0**-50)):
@@ -282,16 +356,13 @@ class Truncated:
         return Interval(*ends)
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
+        self.require_mass()
         inside = Interval(np.clip(x.lo, self.lo, self.hi), np.clip(x.hi, self.lo, self.hi))
         own, other = (self.above, self.below) if upper else (self.below, self.above)
         direct = iv.sub(self.base.tail(inside, upper=upper), own.take(int(upper)))
         indirect = iv.sub(other.take(int(upper)), self.base.tail(inside, upper=not upper))
-        lo, hi = iv.div(Interval(np.maximum(direct.lo, indirect.lo), np.minimum(direct.hi, indirect.hi)), self.mass)
-        before, past = x.hi <= self.lo, x.lo >= self.hi
-        return Interval(
-            np.where(before if upper else past, 1.0, np.clip(lo, 0, 1)),
-            np.where(past if upper else before, 0.0, np.clip(hi, 0, 1)),
-        )
+        found = iv.div(Interval(np.maximum(direct.lo, indirect.lo), np.minimum(direct.hi, indirect.hi)), self.mass)
+        return exact_outside(found, x, (self.lo, self.hi), upper=upper)
 
     def density(self, x: Interval) -> Interval:
         lo, hi = iv.div(self.base.density(x), self.mass)

@@ -1,91 +1,220 @@
-"""Discrete scipy.stats distributions, and envelopes of several, as finite laws."""
+"""Discrete distributions, and envelopes of several: with exact masses where they are few and rational."""
 
 from __future__ import annotations
 
+import bisect
+import functools
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from natext.engine.focal.laws import FiniteLaw
+from natext.engine.focal.lattice import LatticeLaw
+from natext.engine.focal.laws import Curve, FiniteLaw, Law
 from natext.errors import InputError
-from natext.evidence.random_sets import finite_law
+from natext.evidence.curves import ANY_DENSITY, Envelope, Truncated, exact_outside
+from natext.evidence.families.standard import DEEPEST, least_float, moved, reach_of
+from natext.evidence.families.tested import Member
+from natext.evidence.families.untested import Listed
+from natext.expressions import intervals as iv
 from natext.expressions.gambles import Variable
-from natext.expressions.intervals import Array
+from natext.expressions.growth import ANY, Growth, Reach
+from natext.expressions.intervals import Array, Interval
+from natext.expressions.numbers import nearest
 
-MAX_ATOMS = 200_000
+Atoms = list[tuple[Fraction, Fraction]]  # values in order, with their weights
+
+_MOST_EXACT_ATOMS = 2000
+_MOST_EXACT_BITS = 8000
+_LEAST_EXACT_MASS = Fraction(1, 10**280)  # as a float it must keep its digits
+_MOST_JUMPS = 50_000  # on each side of the median
 
 
-def _focal_sets(distribution: Any, variable: Variable) -> tuple[Array, Array, Array]:
-    """Its atoms in the range, in order. A tail too long to list is one interval that keeps its mass."""
-    sf = getattr(distribution, "sf", None) or distribution.ccdf
-    first, last = map(float, distribution.support())
-    listed = getattr(getattr(distribution, "dist", distribution), "xk", None)
-    if listed is not None:
-        values = np.asarray(listed, dtype=float) + (first - float(np.min(listed)))
-        lo, hi, weights = values, values, np.asarray(getattr(distribution, "dist", distribution).pk, dtype=float)
-    else:
-        median = float(distribution.median())
-        if not abs(median) < 1e14:
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A distribution on the whole numbers from ``first`` to ``last``, plus an offset, by enclosures of its tails.
+
+    The source is a family's member, or a curve whose tails are asked for at whole numbers.
+    """
+
+    source: Member | Listed | Curve
+    first: float
+    last: float
+    offset: Fraction = Fraction(0)
+    has_tails = False
+
+    @staticmethod
+    def of(source: Member | Listed, offset: Fraction = Fraction(0)) -> Steps:
+        first, last = (source.standard if isinstance(source, Member) else source).support
+        return Steps(source, float(first), float(last), offset)
+
+    @property
+    def counting(self) -> Any:
+        """The family's member, if that is what it is."""
+        if isinstance(self.source, Member):
+            return self.source.standard
+        return self.source if isinstance(self.source, Listed) else None
+
+    @property
+    def _curve(self) -> Curve:
+        assert not isinstance(self.source, Member | Listed)
+        return self.source
+
+    @property
+    def floor(self) -> float:
+        if self.counting is None:
+            return self._curve.floor
+        return max(4 * min(self.counting.floors), DEEPEST)
+
+    def _tail(self, k: Array, *, upper: bool) -> Interval:
+        inside = np.clip(k, max(self.first, -1e300), min(self.last - 1, 1e300))
+        with np.errstate(all="ignore"):
+            if self.counting:
+                found = self.counting.tail(inside, upper=upper)
+            else:
+                found = self._curve.tail(Interval(k, k), upper=upper)
+        return exact_outside(found, Interval(k, k), (self.first - 1, self.last), upper=upper)
+
+    def tail(self, x: Interval, *, upper: bool) -> Interval:
+        """Without the offset."""
+        near, far = np.floor(x if upper else x[::-1])
+        return Interval(self._tail(far, upper=upper).lo, self._tail(near, upper=upper).hi)
+
+    def _search(self, levels: Array, end: int, *, upper: bool) -> Array:
+        """The least value that the quantile may have just past each level (``end`` 0), or the greatest just before."""
+
+        def is_reached(x: Array) -> Array:
+            lo, hi = self._tail(np.floor(x), upper=upper)
+            return ((lo < levels, hi <= levels) if upper else (hi > levels, lo >= levels))[end]
+
+        return np.floor(least_float(is_reached, *(np.full(levels.shape, edge) for edge in (self.first, self.last))))
+
+    @functools.cached_property
+    def _table(self) -> tuple[Array, Interval, Interval]:
+        """The values around the median, and the probabilities up to and above each."""
+        median, lowest = self._search(np.array([0.5, 2 * self.floor]), 1, upper=False)
+        highest = self._search(np.array([2 * self.floor]), 0, upper=True)[0]
+        if not abs(median) < 1e15:
             raise InputError("the distribution's values are too large to list as whole numbers")
-        centre = median + round(min(max(median, variable.low), variable.high) - median)
-        reach = 64
-        while reach < MAX_ATOMS // 2 and max(distribution.cdf(centre - reach), sf(centre + reach)) > 0:
-            reach *= 2
-        values = np.arange(max(centre - reach, first), min(centre + reach, last) + 0.5)
-        if values[0] % 1:  # shifted off the whole numbers, where rounding would make the pmf miss some atoms
-            values = np.round(values, 10)
-            edges = np.append(values - 0.5, values[-1] + 0.5)
-            masses = np.where(values < median, np.diff(distribution.cdf(edges)), -np.diff(sf(edges)))
+        values = np.arange(max(lowest - 1, median - _MOST_JUMPS), min(highest, median + _MOST_JUMPS) + 1)
+        below, above = self._tail(values, upper=False), self._tail(values, upper=True)
+        # Each bound holds of its neighbours on one side too, which puts the enclosures in order.
+        return (
+            values,
+            Interval(np.maximum.accumulate(below.lo), np.minimum.accumulate(below.hi[::-1])[::-1]),
+            Interval(np.maximum.accumulate(above.lo[::-1])[::-1], np.minimum.accumulate(above.hi)),
+        )
+
+    def jumps(self, *, upper: bool) -> tuple[Array, float]:
+        tails = self._table[2] if upper else self._table[1]
+        levels = np.concatenate(tails)
+        return levels[(levels > 0) & (levels < 0.5)], float(tails.hi[-1 if upper else 0])
+
+    def _whole_quantile(self, index: Array) -> Interval:
+        is_upper, ends = np.signbit(index), np.empty((2, len(index)))
+        ends[:, index == 0] = np.where(is_upper[index == 0], self.last, self.first)
+        for upper, end in itertools.product((False, True), (0, 1)) if index.any() else ():
+            (values, below, above), chosen = self._table, (is_upper == upper) & (index != 0)
+            rising = -above[end] if upper else below[1 - end]
+            places = np.searchsorted(rising, index[chosen], "left" if end else "right")
+            found = values[np.minimum(places, len(values) - 1)]
+            if (is_outside := (places == 0) | (places == len(values))).any():
+                levels, inverse = np.unique(np.abs(index[chosen][is_outside]), return_inverse=True)
+                found[is_outside] = self._search(levels, end, upper=upper)[inverse]
+            ends[end, chosen] = found
+        return Interval(np.minimum(ends[0], np.finfo(float).max), np.maximum(ends[1], np.finfo(float).min))
+
+    def quantile(self, index: Array) -> Interval:
+        found = self._whole_quantile(index)
+        if self.offset.denominator == 1 and np.abs(found).max(where=np.isfinite(found), initial=0) < 1e15:
+            return Interval(found.lo + nearest(self.offset), found.hi + nearest(self.offset))
+        return iv.add(found, iv.constant(self.offset)) if self.offset else found
+
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        edge = self.last if upper else self.first
+        if math.isfinite(edge):
+            own = Reach(Growth(max(edge if upper else -edge, 0.0)), ANY)
+        elif self.counting:
+            own = reach_of(self._whole_quantile, edge, self.counting.ends[upper], level, upper=upper, step=1.0)
         else:
-            masses = distribution.pmf(values)
-        tails = [distribution.cdf(values[0] - 0.5), sf(values[-1] + 0.5)]
-        # A tail that underflows, or is lost in 1 - cdf, still has some mass. The first kind can be closed far out.
-        if masses[0] < 1e-290:
-            first = max(first, -1e30)
-        if masses[-1] < 1e-290:
-            last = min(last, 1e30)
-        if values[0] > first + 0.5:
-            tails[0] = max(tails[0], 1e-300)
-        if values[-1] < last - 0.5:
-            tails[1] = max(tails[1], 1e-300, 4e-16 * (masses[-1] > 1e-290 and tails[1] < masses[-1] * 1e-3))
-        lo, hi = np.concatenate([[first], values, [values[-1] + 1]]), np.concatenate([[values[0] - 1], values, [last]])
-        weights = np.concatenate([tails[:1], masses, tails[1:]])
-    if not abs(math.fsum(weights) - 1) < 1e-9:
-        raise InputError(
-            f"the distribution's probabilities sum to {math.fsum(weights):.9g} on whole steps, and not to 1"
-        )
-    inside = (weights > 0) & (hi >= variable.low) & (lo <= variable.high)
-    is_cut = inside & ((lo < variable.low) | (hi > variable.high))
-    if weights[is_cut].sum() > 1e-15 * weights[inside].sum():
-        raise InputError(
-            f"the range of {variable.name} cuts the distribution beyond the {MAX_ATOMS} values that can be listed"
-        )
-    if not weights[inside].sum() > 1e-280:
-        raise InputError(f"the distribution has no mass in the range of {variable.name}")
-    return (
-        np.maximum(lo[inside], variable.low),
-        np.minimum(hi[inside], variable.high),
-        weights[inside] / math.fsum(weights[inside]),
-    )
+            own = self._curve.reach(level, upper=upper)
+        return moved(own, nearest(self.offset), 1.0, upper=upper)
+
+    def density(self, x: Interval) -> Interval:
+        return ANY_DENSITY
+
+    def span(self, variable: Variable) -> tuple[float, float]:
+        """Its first and last whole number that the range allows."""
+        lo, hi = (end - self.offset for end in variable._range)
+        first = max(self.first, math.ceil(lo)) if lo > -math.inf else self.first
+        return first, min(self.last, math.floor(hi)) if hi < math.inf else self.last
+
+    def within(self, variable: Variable) -> Steps:
+        """Given that it lies in the range, and without its offset."""
+        (first, last), whole = self.span(variable), replace(self, offset=Fraction(0))
+        if (first, last) == (self.first, self.last):
+            return whole
+        lo, hi = first - 0.5 if first > self.first else -math.inf, last + 0.5 if last < self.last else math.inf
+        truncated = Truncated(whole, lo, hi, _no_mass(variable))
+        truncated.require_mass()
+        return Steps(truncated, float(first), float(last))
 
 
-def discrete_law(members: Sequence[Any], variable: Variable, reason: str) -> FiniteLaw:
+def _no_mass(variable: Variable) -> str:
+    return f"the distribution has no mass in the range of {variable.name}"
+
+
+def _exact_atoms(member: Steps | Atoms, variable: Variable) -> Atoms | None:
+    """The atoms in the range, with weights in proportion to their masses."""
+    if not isinstance(member, Steps):
+        return [(x, weight) for x, weight in member if weight and variable._range[0] <= x <= variable._range[1]]
+    (first, last), ratio = member.span(variable), member.counting.ratio
+    if first > last:
+        return []
+    if ratio is None or last - first >= _MOST_EXACT_ATOMS:
+        return None
+    weights = [Fraction(1)]
+    for k in range(int(first), int(last)):
+        weights.append(weights[-1] * ratio(k))
+        if weights[-1].numerator.bit_length() + weights[-1].denominator.bit_length() > _MOST_EXACT_BITS:
+            return None
+    if min(weights) < _LEAST_EXACT_MASS * max(weights):
+        return None
+    return [(int(first) + step + member.offset, weight) for step, weight in enumerate(weights)]
+
+
+def _exact_law(members: Sequence[Atoms], variable: Variable, reason: str) -> FiniteLaw:
     """At each level of probability, the interval from the members' least quantile to their greatest."""
-    with np.errstate(all="ignore"):
-        sets = [_focal_sets(member, variable) for member in members]
-    lumped = sum(float(weights[lo < hi].sum()) for lo, hi, weights in sets)
-    if len(sets) == 1:
-        return replace(finite_law(variable, *sets[0], reason), lumped=lumped)
-    halves = []
-    for way in (1, -1):  # each half is summed from its own end, which keeps its tail accurate
-        levels = [np.cumsum(weights[::way]) for _, _, weights in sets]
-        edges = np.unique(np.minimum(np.concatenate([[0.0], *levels]), 0.5))
-        places = [np.searchsorted(level, edges[1:]) for level in levels]
-        lo = np.min([low[::way][place] for (low, _, _), place in zip(sets, places, strict=True)], axis=0)
-        hi = np.max([high[::way][place] for (_, high, _), place in zip(sets, places, strict=True)], axis=0)
-        halves.append((lo, hi, np.diff(edges)))
-    lo, hi, weights = map(np.concatenate, zip(*halves, strict=True))
-    return replace(finite_law(variable, lo, hi, weights, reason), lumped=lumped)
+    levels = []
+    for atoms in members:
+        sums = list(itertools.accumulate(weight for _, weight in atoms))
+        levels.append([part / sums[-1] for part in sums])
+    sets = []
+    for before, level in itertools.pairwise([Fraction(0), *sorted(set().union(*levels))]):
+        values = [atoms[bisect.bisect_left(own, level)][0] for atoms, own in zip(members, levels, strict=True)]
+        sets.append((min(values), max(values), level - before))
+    return FiniteLaw.of(variable.name, sets, reason)
+
+
+def discrete_law(members: Sequence[Steps | Atoms], variable: Variable, reason: str) -> Law:
+    listed = [_exact_atoms(member, variable) for member in members]
+    if [] in listed:
+        raise InputError(_no_mass(variable))
+    if None not in listed:
+        return _exact_law([atoms for atoms in listed if atoms], variable, reason)
+    steps = [member for member in members if isinstance(member, Steps)]
+
+    def envelope(side: int) -> Steps:
+        pick = max if side > 0 else min
+        offset = pick(member.offset for member in steps)
+        own = [member.within(variable) for member in steps if member.offset == offset]
+        if len(own) == 1:
+            return replace(own[0], offset=offset)
+        return Steps(Envelope(own, side), pick(m.first for m in own), pick(m.last for m in own), offset)
+
+    left = envelope(-1)
+    return LatticeLaw(variable.name, left, left if len(steps) == 1 else envelope(1), reason=reason)

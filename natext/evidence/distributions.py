@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,18 @@ from natext.engine.focal.laws import ContinuousLaw, Curve, Law
 from natext.engine.problem import Formula
 from natext.engine.program import Factor
 from natext.errors import InputError
-from natext.evidence.curves import Envelope, Scaled, Truncated, Uncertain
-from natext.evidence.discrete import discrete_law
+from natext.evidence.curves import Clipped, Envelope, Scaled, Truncated, Uncertain
 from natext.evidence.focal import Focal
 from natext.evidence.inverted import Inverted
-from natext.evidence.named import Box, Form, find_form, from_scipy, is_discrete
+from natext.evidence.named import ENGINEERING, Box, Form, engineering_form, spaced
 from natext.evidence.protocol import Piece, interval_text, number_or_interval, require_variable
 from natext.expressions.gambles import Variable
-from natext.expressions.intervals import Array
+from natext.expressions.intervals import Array, Interval
+from natext.expressions.numbers import round_down, round_up
 
 _NON_NEGATIVE = ("sd", "sigma", "scale")
 _SUB_BOXES = 64
+_SAMPLED_MEMBERS = 9
 
 
 class Distribution(Focal):
@@ -38,6 +39,8 @@ class Distribution(Focal):
         SciPy's parameters; or a distribution object of either SciPy API.
     parametric : bool, default False
         Whether only members of the family are allowed. Otherwise any CDF within their envelope is.
+    trusted : bool, default False
+        Whether you vouch for the accuracy of a family that natext has not tested. Otherwise it gives an estimate.
     **parameters : float or (low, high)
 
     Examples
@@ -48,17 +51,15 @@ class Distribution(Focal):
     (0.5, 0.8413)
     """
 
-    def __init__(self, variable: Variable, family: Any, /, *, parametric: bool = False, **parameters: Any) -> None:
-        self.variable, self.family, self.parametric = require_variable(variable, self), family, parametric
-        if not isinstance(parametric, bool):
-            raise InputError(f"parametric must be true or false, not {parametric!r}")
-        if isinstance(family, str):
-            self._form = find_form(family, parameters)
-        elif parameters:
-            raise InputError("give parameters with a family's name, or a distribution object without them")
-        else:
-            member = from_scipy(family)
-            self._form = Form((), lambda: member, is_discrete=is_discrete(family))
+    def __init__(
+        self, variable: Variable, family: Any, /, *, parametric: bool = False, trusted: bool = False, **parameters: Any
+    ) -> None:
+        self.variable, self.family = require_variable(variable, self), family
+        self.parametric, self.trusted = parametric, trusted
+        for key, flag in (("parametric", parametric), ("trusted", trusted)):
+            if not isinstance(flag, bool):
+                raise InputError(f"{key} must be true or false, not {flag!r}")
+        self._form = _form_of(family, parameters)
         ends = {name: self._checked(name, parameters[name]) for name in self._form.parameters}
         self.parameters = {name: (float(lo), float(hi)) for name, (lo, hi) in ends.items()}
         name = (
@@ -74,9 +75,13 @@ class Distribution(Focal):
             if a > d:
                 raise InputError(f"low, {a:g}, is above high, {d:g}")
             self.parameters = {"low": (a, min(b, d)), "high": (max(a, c), d)}
+        corners = itertools.product(*map(set, self.parameters.values()))
+        self._doubt = max(self._form.doubt(*corner) for corner in corners)
         self._law = self._within(list(self.parameters.values()))
 
     def _checked(self, name: str, value: Any) -> Any:
+        if name in self._form.unbounded and isinstance(value, float) and math.isinf(value):
+            return value, value
         lo, hi = number_or_interval(value, name, least=0 if name in _NON_NEGATIVE else None)
         if not (math.isfinite(lo) and math.isfinite(hi)):
             raise InputError(f"{name} must be finite")
@@ -90,6 +95,8 @@ class Distribution(Focal):
     def _within(self, box: Box) -> Law:
         form, variable = self._form, self.variable
         if form.is_discrete:
+            from natext.evidence.discrete import discrete_law
+
             return discrete_law(form.members(box), variable, self._text)
         is_precise = all(lo == hi for lo, hi in box)
         left = self._side(box, -1)
@@ -99,17 +106,19 @@ class Distribution(Focal):
     def _truncated(self, curve: Curve) -> Curve:
         low, high = self.variable.low, self.variable.high
         hull = ContinuousLaw("", curve, curve).hull
-        if low <= hull.lo and hull.hi <= high:
+        if _is_in_range(hull, self.variable):
             return curve
-        truncated = Truncated(curve, low, high) if curve.has_tails else None
-        if truncated is None or not truncated.mass.lo > 1e-280:
-            raise InputError(f"{self._text} has no mass in the range [{low:g}, {high:g}]")
+        truncated = Truncated(curve, low, high, f"{self._text} has no mass in the range [{low:g}, {high:g}]")
+        if not curve.has_tails or hull.hi <= low or high <= hull.lo:
+            raise InputError(truncated.if_empty)
+        if not self._doubt:  # an untested family may be slow, so it waits until the time limit applies
+            truncated.require_mass()
         return truncated
 
     def _side(self, box: Box, side: int) -> Curve:
         form, low, high = self._form, self.variable.low, self.variable.high
         hull = ContinuousLaw("", form.envelope(box, -1), form.envelope(box, 1)).hull
-        if low <= hull.lo and hull.hi <= high:
+        if _is_in_range(hull, self.variable):
             return form.envelope(box, side)
         box = [
             (ends[side > 0],) * 2 if name in form.ordered else ends
@@ -120,11 +129,14 @@ class Distribution(Focal):
             raise InputError(f"the range truncates {self._text}, so its spread cannot be as low as 0")
         if not wide:
             return self._truncated(form.members(box)[0])
+        if self._doubt and not self.trusted:  # an estimate needs no enclosure
+            grid = itertools.product(*(spaced(*ends, max(int(_SAMPLED_MEMBERS ** (1 / wide)), 2)) for ends in box))
+            return Envelope([self._truncated(form.member(*values)) for values in grid], side)
         # Truncation can put an extreme at any parameter. Small boxes enclose it, and their corners come close.
         lower, upper = Truncated(form.hull(box, -1), low, high), Truncated(form.hull(box, 1), low, high)
-        is_slight = max(lower.below.hi[0], upper.above.hi[1]) < 1e-7
+        is_slight = not self._doubt and max(lower.below.hi[0], upper.above.hi[1]) < 1e-7
         count = 1 if is_slight else max(int(_SUB_BOXES ** (1 / wide)), 2)
-        edges = [np.unique(np.linspace(lo, hi, count + 1)).tolist() for lo, hi in box]
+        edges = [spaced(*ends, count + 1) for ends in box]
         parts = list(itertools.product(*(list(itertools.pairwise(own)) or [(own[0], own[0])] for own in edges)))
         safe = Envelope([Truncated(_any_member(form, part), low, high) for part in parts], side)
         reached = Envelope([self._truncated(form.member(*corner)) for corner in itertools.product(*edges)], side)
@@ -133,14 +145,19 @@ class Distribution(Focal):
     def focal_sets(self) -> Piece:
         wide = [name for name, (lo, hi) in self.parameters.items() if lo < hi]
         sampled = [name for name in wide if name in self._form.sampled or (self._form.is_discrete and self._is_cut)]
-        notes = (f"the envelope of {self._text} over {', '.join(sampled)} is taken on a sample of values",) * bool(
-            sampled
-        )
+        notes = []
+        if sampled:
+            notes.append(f"the envelope of {self._text} over {', '.join(sampled)} is taken on a sample of values")
+        if self._doubt and self.trusted:
+            notes.append(f"{self._text} is taken on your word: {self._doubt}")
+        elif self._doubt:
+            notes.append(f"{self._text} makes this an estimate: {self._doubt}; set trusted to vouch for it")
+        is_estimate = bool(sampled) or (bool(self._doubt) and not self.trusted)
         if self.parametric and self._form.is_discrete and {"n", "N", "M", "low", "high"} & {*wide}:
             raise InputError(f"in {self._text}, an interval for a whole number cannot be parametric")
         if self.parametric and wide:
-            return Piece(self.variable, "families", _Members(self), notes, is_estimate=bool(sampled))
-        return Piece(self.variable, "laws", self._law, notes, is_estimate=bool(sampled))
+            return Piece(self.variable, "families", _Members(self), tuple(notes), is_estimate=is_estimate)
+        return Piece(self.variable, "laws", self._law, tuple(notes), is_estimate=is_estimate)
 
     @property
     def _is_cut(self) -> bool:
@@ -150,6 +167,22 @@ class Distribution(Focal):
             and len({*self.parameters.get("loc", ())}) < 2
         )
         return not is_ordered and (self.variable.low, self.variable.high) != (-math.inf, math.inf)
+
+
+def _form_of(family: Any, parameters: Mapping[str, Any]) -> Form:
+    if isinstance(family, str) and family.lower() in ENGINEERING:
+        return engineering_form(family, parameters)
+    from natext.evidence.from_scipy import form_of_name, form_of_object
+
+    if isinstance(family, str):
+        return form_of_name(family, parameters)
+    if parameters:
+        raise InputError("give parameters with a family's name, or a distribution object without them")
+    return form_of_object(family)
+
+
+def _is_in_range(hull: Interval, variable: Variable) -> bool:
+    return bool(round_down(variable._range[0]) <= hull.lo and hull.hi <= round_up(variable._range[1]))
 
 
 def _any_member(form: Form, box: Box) -> Curve:
@@ -218,20 +251,21 @@ class PBox(Focal):
                 raise InputError(f"the lower CDF is above the upper CDF near {first[crossed][0]:.6g}")
             for curve, ends in ((left, first), (right, last)):
                 grid = np.linspace(ends[np.isfinite(ends)][0], ends[np.isfinite(ends)][-1], 500)
-                if (falls := np.diff(curve.cdf(grid)) < -1e-12).any():
+                if isinstance(curve, Inverted) and (falls := np.diff(curve.cdf(grid)) < -1e-12).any():
                     raise InputError(f"{curve.name} falls near {grid[falls.argmax()]:.6g}")
         self._law = ContinuousLaw(variable.name, left, right, reason=repr(self))
 
-    def _curve(self, cdf: Any, name: str) -> Inverted:
+    def _curve(self, cdf: Any, name: str) -> Curve:
         ends = self.variable.low, self.variable.high
         if not hasattr(cdf, "cdf"):
             if not callable(cdf):
                 raise InputError(f"{name} must be a function or a scipy.stats distribution, not {cdf!r}")
-            return Inverted(cdf, None, ends, name=name)
-        own = from_scipy(cdf)
-        if isinstance(own, Inverted) and ends[0] <= own.support[0] and own.support[1] <= ends[1]:
-            return own
-        return Inverted(cdf.cdf, getattr(cdf, "sf", None) or cdf.ccdf, ends, name=name)
+            return Inverted(cdf, None, ends, name)
+        form = _form_of(cdf, {})
+        own = form.member()
+        if isinstance(own, list):  # atoms, listed one by one
+            return Inverted(cdf.cdf, cdf.sf, ends, name)
+        return own if _is_in_range(ContinuousLaw("", own, own).hull, self.variable) else Clipped(own, *ends)
 
     def __repr__(self) -> str:
         return f"the p-box of {self.variable.name}"

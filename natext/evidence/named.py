@@ -14,22 +14,16 @@ import numpy as np
 from natext.engine.focal.laws import Curve
 from natext.errors import InputError, suggestion
 from natext.evidence.curves import ANY_DENSITY, GUMBEL, LOG_EXPONENTIAL, NORMAL, Envelope, Scaled, by_half, uniform
-from natext.evidence.inverted import Inverted
 from natext.expressions import intervals as iv
 from natext.expressions.functions import exp, log, sqrt
 from natext.expressions.gambles import Expression
+from natext.expressions.growth import Reach
 from natext.expressions.intervals import Array, Interval
 
 Box = Sequence[tuple[float, float]]
 
 _POSITIVE = (0.0, math.inf)
 
-# SciPy's families in whose every shape parameter each quantile is monotone, so that corners give the envelope.
-_MONOTONE = {
-    "bernoulli", "beta", "betaprime", "binom", "chi", "chi2", "erlang", "fisk", "gamma", "genextreme", "genlogistic",
-    "genpareto", "geom", "gompertz", "invgamma", "invweibull", "loggamma", "lognorm", "lomax", "nbinom", "ncx2",
-    "pareto", "poisson", "powerlaw", "randint", "rice", "skewnorm", "t", "triang", "weibull_max", "weibull_min",
-}  # fmt: skip
 _SAMPLES = 36
 _GUMBEL_SCALE = math.sqrt(6) / math.pi
 
@@ -44,7 +38,9 @@ class Form:
     positive: tuple[str, ...] = ()
     ordered: tuple[str, ...] = ()  # these order the members by likelihood ratio, which truncation keeps
     sampled: tuple[str, ...] = ()  # these may have their extremes inside an interval
+    unbounded: tuple[str, ...] = ()  # these may be infinite
     is_discrete: bool = False
+    doubt: Callable[..., str] = lambda *values: ""  # why a member's accuracy is not tested, if it is not
 
     def members(self, box: Box) -> list[Any]:
         """Members among which every quantile has its extremes; or, for sampled parameters, a grid of them."""
@@ -52,7 +48,7 @@ class Form:
         counts = [
             max(int(_SAMPLES ** (1 / wide)), 3) if name in self.sampled and wide else 2 for name in self.parameters
         ]
-        values = [np.unique(np.linspace(lo, hi, count)).tolist() for (lo, hi), count in zip(box, counts, strict=True)]
+        values = [spaced(*ends, count) for ends, count in zip(box, counts, strict=True)]
         return [self.member(*corner) for corner in itertools.product(*values)]
 
     def envelope(self, box: Box, side: int) -> Curve:
@@ -74,6 +70,10 @@ class Form:
         corners = self.members(box)
         ends = [(min(values), max(values)) for values in ([m.loc for m in corners], [m.scale for m in corners])]
         return ENGINEERING["lognormal"][1].envelope(ends, side)
+
+
+def spaced(lo: float, hi: float, count: int) -> list[float]:
+    return [lo] if lo == hi else np.unique(np.linspace(lo, hi, count)).tolist()
 
 
 def _logarithmic(base: Any, loc: float, scale: float) -> Scaled:
@@ -158,7 +158,6 @@ class _LognormalEnvelope:
     box: Box
     side: int
     floor: float = 1e-300
-    decay: float = 0.0
     has_tails: bool = False
 
     def quantile(self, index: Array) -> Interval:
@@ -178,6 +177,9 @@ class _LognormalEnvelope:
         best = np.max(logs, axis=0) if self.side > 0 else np.min(logs, axis=0)
         blur = 1e-13 * (1 + np.abs(best))
         return iv.exp(Interval(best - blur, best + blur))
+
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        return ENGINEERING["lognormal"][0].hull(self.box, self.side).reach(level, upper=upper)
 
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         return Interval(np.zeros_like(x.lo), np.ones_like(x.hi))
@@ -206,74 +208,12 @@ def _stationary(z: Array, least: float, most: float) -> list[Array]:
     return roots
 
 
-def from_scipy(distribution: Any) -> Any:
-    """A curve for a continuous scipy.stats object of either API. A discrete one is returned as it is."""
-    sf, ppf, isf = (
-        getattr(distribution, old, None) or getattr(distribution, new, None)
-        for old, new in (("sf", "ccdf"), ("ppf", "icdf"), ("isf", "iccdf"))
-    )
-    if not (sf and ppf and isf and hasattr(distribution, "support")):
-        raise InputError(f"{distribution!r} is not a distribution's name or a scipy.stats distribution")
-    try:
-        support = distribution.support()
-    except TypeError:
-        raise InputError("the distribution needs its parameters, as in scipy.stats.gamma(2)") from None
-    if np.ndim(support[0]) or np.isnan(support).any():
-        raise InputError("the distribution's parameters are not valid single numbers")
-    if is_discrete(distribution):
-        return distribution
-    return Inverted(
-        distribution.cdf,
-        sf,
-        (float(support[0]), float(support[1])),
-        functools.partial(by_half, lower=ppf, upper=isf),
-        "the distribution",
-    )
-
-
-def is_discrete(distribution: Any) -> bool:
-    kinds = [
-        kind.__name__ for owner in (distribution, getattr(distribution, "dist", None)) for kind in type(owner).__mro__
-    ]
-    return "rv_discrete" in kinds or "DiscreteDistribution" in kinds
-
-
-def find_form(name: str, given: Mapping[str, Any]) -> Form:
+def engineering_form(name: str, given: Mapping[str, Any]) -> Form:
     """The parametrisation of a family that takes just these parameters."""
-    if name.lower() in ENGINEERING:
-        forms = ENGINEERING[name.lower()]
-        for form in forms:
-            if set(form.parameters) == set(given):
-                return form
-        known = [parameter for form in forms for parameter in form.parameters]
-        unknown = next(
-            (f" (unknown parameter {key!r}{suggestion(key, known)})" for key in given if key not in known), ""
-        )
-        raise InputError(f"{name} takes {', or '.join(' and '.join(form.parameters) for form in forms)}{unknown}")
-    import scipy.stats
-
-    families = {
-        key: value
-        for key, value in vars(scipy.stats).items()
-        if isinstance(value, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
-    }
-    if name not in families:
-        raise InputError(f"unknown distribution {name!r}{suggestion(name, [*ENGINEERING, *families])}")
-    family = families[name]
-    shapes = tuple((family.shapes or "").replace(",", " ").split())
-    known = [*shapes, "loc", *["scale"] * (not is_discrete(family))]
-    for key in given:
-        if key not in known:
-            raise InputError(
-                f"{name} has no parameter {key!r}{suggestion(key, known) or '; it takes ' + ', '.join(known)}"
-            )
-    if missing := [shape for shape in shapes if shape not in given]:
-        raise InputError(f"{name} needs {' and '.join(missing)}")
-    parameters = tuple(given)
-    return Form(
-        parameters,
-        functools.lru_cache(256)(lambda *values: from_scipy(family(**dict(zip(parameters, values, strict=True))))),
-        positive=("scale",),
-        sampled=() if name in _MONOTONE else shapes,
-        is_discrete=is_discrete(family),
-    )
+    forms = ENGINEERING[name.lower()]
+    for form in forms:
+        if set(form.parameters) == set(given):
+            return form
+    known = [parameter for form in forms for parameter in form.parameters]
+    unknown = next((f" (unknown parameter {key!r}{suggestion(key, known)})" for key in given if key not in known), "")
+    raise InputError(f"{name} takes {', or '.join(' and '.join(form.parameters) for form in forms)}{unknown}")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ from natext.evidence.focal import Focal
 from natext.evidence.protocol import Piece, require_variable
 from natext.expressions.gambles import Variable
 from natext.expressions.intervals import Array
+from natext.expressions.numbers import Extended, exact, extended
+
+ExactRows = dict[int, tuple[Extended, Extended, Fraction]]  # low end, high end and weight, by row
 
 
 def numbers_of(values: Any, what: str) -> Array:
@@ -62,11 +67,40 @@ def weights_of(values: ArrayLike, count: int, noun: str) -> Array:
     return weights
 
 
-def finite_law(variable: Variable, lo: Array, hi: Array, weights: Array, reason: str) -> FiniteLaw:
-    if not weights.all():
-        lo, hi, weights = lo[weights > 0], hi[weights > 0], weights[weights > 0]
-    is_precise = lo is hi or (lo[-1] == hi[-1] and np.array_equal(lo, hi))
-    return FiniteLaw(variable.name, lo, lo if is_precise else hi, weights, reason=reason)
+def rows_with_fractions(lo: Any, hi: Any, weights: Any) -> ExactRows:
+    """Of checked columns as they were given, the rows that hold a Fraction, which a float would round."""
+    columns = [np.asarray(column) for column in (lo, hi, weights)]
+    marked = {
+        i for column in columns if column.dtype.kind == "O" for i, x in enumerate(column) if isinstance(x, Fraction)
+    }
+    return {i: (extended(columns[0][i]), extended(columns[1][i]), exact(columns[2][i])) for i in sorted(marked)}
+
+
+def finite_law(
+    variable: Variable, lo: Array, hi: Array, weights: Array, reason: str, fractions: ExactRows | None = None
+) -> FiniteLaw:
+    exact_rows, (least, most) = dict(fractions or {}), variable._range
+
+    def as_meant(x: float) -> Extended:
+        return next((end for end in variable._range if float(end) == x), extended(x))
+
+    for end in (end for end in variable._range if extended(float(end)) != end):
+        for row in np.flatnonzero((lo == float(end)) | (hi == float(end))).tolist():
+            exact_rows.setdefault(row, (as_meant(lo[row]), as_meant(hi[row]), exact(weights[row])))
+    kept = slice(None) if weights.all() else weights > 0
+    is_precise = lo is hi or (lo[kept][-1] == hi[kept][-1] and np.array_equal(lo[kept], hi[kept]))
+    law = FiniteLaw(
+        variable.name, low_ends := lo[kept], low_ends if is_precise else hi[kept], weights[kept], reason=reason
+    )
+    if not exact_rows:
+        return law
+    rows = np.flatnonzero(weights).tolist()
+    if any(exact(weights[row]) != weight for row, (*_, weight) in exact_rows.items()):
+        law = replace(law, fractions=tuple(exact_rows[i][2] if i in exact_rows else exact(weights[i]) for i in rows))
+    lows, highs = (
+        [min(max(exact_rows[i][end], least), most) if i in exact_rows else None for i in rows] for end in (0, 1)
+    )
+    return law.with_exact_ends(lows, highs)
 
 
 class RandomSet(Focal):
@@ -90,13 +124,12 @@ class RandomSet(Focal):
         if abs((total := math.fsum(self.masses)) - 1) > 1e-9:
             raise InputError(f"the masses must sum to 1, but sum to {total:.12g}")
         self.intervals = np.stack([lo, hi], axis=1)
+        given = np.asarray(intervals)
+        self._fractions = rows_with_fractions(given[:, 0], given[:, 1], masses)
 
     def __repr__(self) -> str:
         return f"the random set of {self.variable.name}, with {len(self.masses)} focal sets"
 
     def focal_sets(self) -> Piece:
-        return Piece(
-            self.variable,
-            "laws",
-            finite_law(self.variable, self.intervals[:, 0], self.intervals[:, 1], self.masses, repr(self)),
-        )
+        lo, hi = self.intervals.T
+        return Piece(self.variable, "laws", finite_law(self.variable, lo, hi, self.masses, repr(self), self._fractions))

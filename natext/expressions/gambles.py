@@ -153,11 +153,8 @@ class Variable(Expression):
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"a variable's name must be text, not {name!r}")
         self.name = name
-        self.low, self.high = (
-            float(extended(low, f"the low end of {name}")),
-            float(extended(high, f"the high end of {name}")),
-        )
-        self._range = extended(self.low), extended(self.high)
+        self._range = extended(low, f"the low end of {name}"), extended(high, f"the high end of {name}")
+        self.low, self.high = map(float, self._range)
         if self._range[0] > self._range[1] or self.low == math.inf or self.high == -math.inf:
             raise InputError(f"the range of {name}, [{', '.join(map(number_text, self._range))}], is empty")
         self._order = next(self._created)

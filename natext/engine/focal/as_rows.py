@@ -15,18 +15,22 @@ import numpy as np
 
 from natext.engine.conditioning import Range
 from natext.engine.focal.laws import ContinuousLaw, FiniteLaw, Law, Slices
+from natext.engine.focal.tails import close_tails
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Row
 from natext.engine.run import Gap, Run
 from natext.engine.shapes import Basis, Spanned
+from natext.expressions import nodes
 from natext.expressions.intervals import Array, Interval
+from natext.expressions.nodes import Node
+from natext.expressions.normal_form import to_node
 from natext.expressions.numbers import Extended, exact, extended, nearest, round_down, round_up
 from natext.expressions.polynomials import Poly, at_least, coordinate, step
 
 MOST_EXACT_ROWS = 300
 
 
-def _within(name: str, lo: Extended, hi: Extended) -> Poly:
+def within(name: str, lo: Extended, hi: Extended) -> Poly:
     x = coordinate(name)
     sides = [step((x - end) * sign, strict=False) for sign, end in ((-1, lo), (1, hi)) if isinstance(end, Fraction)]
     return at_least(len(sides), sides) if sides else Poly.number(1)
@@ -49,7 +53,7 @@ def exact_rows(law: Law) -> list[Row] | None:
                 math.isfinite(start) or math.isfinite(stop)
             ):
                 rows.append(
-                    Row(_within(law.name, start, stop) - sum(mass for *_, mass in inside), law.reason, kind="law")
+                    Row(within(law.name, start, stop) - sum(mass for *_, mass in inside), law.reason, kind="law")
                 )
                 if len(rows) > MOST_EXACT_ROWS:
                     return None
@@ -71,7 +75,7 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction], breaks: Sequence[Fraction]
 
     x, ramps = coordinate(law.name), []
     for a, b in itertools.pairwise(knots):
-        rise = _within(law.name, a, b) * (x - a) * (1 / (b - a)) + 1 - step(x - b, strict=False)
+        rise = within(law.name, a, b) * (x - a) * (1 / (b - a)) + 1 - step(x - b, strict=False)
         with np.errstate(all="ignore"):  # knots may be closer together than floats are
             up = np.fmin(np.fmax((slices.hull.lo - round_up(a)) / round_up(b - a), 0), 1)
             down = np.fmin(np.fmax((round_down(b) - slices.hull.hi) / round_up(b - a), 0), 1)
@@ -86,7 +90,7 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction], breaks: Sequence[Fraction]
             if later and (share := mean(up)) < 1:
                 fall, _, down, _ = min(later, key=lambda ramp: abs(mean(ramp[2]) - share))
                 weights.append((rise - fall, np.minimum(up, down), span))
-    yield from _tail_rows(law, slices, knots)
+    yield from tail_rows(law, slices, knots)
     for at in breaks:
         weights.append((1 - step(x - at, strict=False), (slices.left_lo > round_up(at)) * 1.0, (at, at)))
         weights.append((step(x - at, strict=True), (slices.right_hi < round_down(at)) * 1.0, (at, at)))
@@ -101,24 +105,20 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction], breaks: Sequence[Fraction]
             yield Spanned(Row(poly - least, law.reason, kind="law"), *span)
 
 
-def _tail_rows(law: Law, slices: Slices, knots: Sequence[Fraction]) -> Iterator[Spanned]:
+def tail_rows(law: Law, slices: Slices, knots: Sequence[Fraction]) -> Iterator[Spanned]:
     """Moments beyond the outer knots, or a trace of mass far out could make up any mean or variance."""
-    is_kept = slices.can_split | (slices.mass > 1e-99)
-    for way, knot, ends in ((-1, knots[0], slices.left_lo), (1, knots[-1], slices.right_hi)) if knots else ():
+    for way, knot in ((-1, knots[0]), (1, knots[-1])) if knots else ():
         excess = (coordinate(law.name) - knot) * way
         for power in (1, 2):
+            moment = excess**power * (1 - step(excess, strict=False))
+            beyond = Node("max", (to_node(excess, {}), nodes.constant(0)))
+            (closed,), (error,) = close_tails([Node("**", (beyond, nodes.constant(power)))], [law], {})
+            ends = np.clip(slices.hull[way > 0], *closed.hull)
             with np.errstate(all="ignore"):
-                terms = (
-                    slices.mass
-                    * np.maximum(way * (ends - nearest(knot)) + 4 * np.spacing(abs(nearest(knot))), 0) ** power
-                )
-            # A tail is closed where its probability underflows, if the slices before it are negligible.
-            if (
-                0 < (total := terms[is_kept].sum()) < math.inf
-                and terms[is_kept & (slices.mass < 1e-99)].sum() < 1e-30 * total
-            ):
-                poly = exact(float(f"{total * 1.001:.5g}")) - excess**power * (1 - step(excess, strict=False))
-                yield Spanned(Row(poly, law.reason, kind="law"), knot, knot)
+                sizes = np.maximum(way * (ends - nearest(knot)) + 4 * np.spacing(abs(nearest(knot))), 0) ** power
+                total = float((slices.mass * sizes).sum() + np.max(error.hi))
+            if 0 < total < math.inf:
+                yield Spanned(Row(exact(float(f"{total * 1.001:.5g}")) - moment, law.reason, kind="law"), knot, knot)
 
 
 def short(value: float, unit: float) -> Fraction:

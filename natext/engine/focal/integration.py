@@ -51,7 +51,7 @@ class Sweep:
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         low, high = self.low, self.high
         counts = _ranks(low.lo, high.lo, with_ties="=" in self.problem.query.op)
-        if low.is_even and high.is_even:
+        if all(law.is_even and not law.fractions for law in (low, high)):
             value = _even_sum(low, high, counts)
             outer, inner = round_down(sign * value), round_up(sign * value)
         else:

@@ -9,15 +9,16 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from natext.expressions import intervals as iv
+from natext.expressions.growth import Ends, Reach
 from natext.expressions.intervals import Array, Interval
-from natext.expressions.numbers import Extended, extended, shown
+from natext.expressions.numbers import Extended, extended, nearest, shown
 from natext.expressions.numbers import exact as exact_number
 
 # Stands for an atom at infinity in a witness.
@@ -62,17 +63,35 @@ class FiniteLaw:
     """Intervals with weights, which need not sum to 1. An infinite point stands for a limit.
 
     Ends and weights are read as the decimals that they print as, unless ``exact`` and ``fractions`` list them.
+    ``exact`` is for the left ends, and ``exact_hi`` for the right ends if they differ. An entry of None is a decimal.
     """
 
     name: str
     lo: Array
     hi: Array
     weights: Array
-    exact: tuple[Extended, ...] | None = None
+    exact: tuple[Extended | None, ...] | None = None
     fractions: tuple[Fraction, ...] | None = None
     is_sorted: bool = False
     reason: str = ""
-    lumped: float = 0.0  # the mass of intervals that only enclose a tail too long to list, where no witness may choose
+    exact_hi: tuple[Extended | None, ...] | None = None
+
+    @staticmethod
+    def of(name: str, sets: Sequence[tuple[Extended, Extended, Fraction]], reason: str) -> FiniteLaw:
+        """The law of exact intervals with exact masses."""
+        lows, highs, masses = zip(*sets, strict=True)
+        lo, hi, weights = (np.array([nearest(value) for value in part]) for part in (lows, highs, masses))
+        law = FiniteLaw(name, lo, lo if lows == highs else hi, weights, fractions=masses, reason=reason)
+        return law.with_exact_ends(lows, highs)
+
+    def with_exact_ends(self, lows: Sequence[Extended | None], highs: Sequence[Extended | None]) -> FiniteLaw:
+        """The law with these ends, of which its own are the nearest floats."""
+        left, right = (tuple(map(_unless_decimal, ends)) for ends in (lows, highs))
+        if not (any(left) or any(right)):
+            return self
+        if self.is_precise and left == right:
+            return replace(self, exact=left)
+        return replace(self, hi=self.hi.copy(), exact=left, exact_hi=right)
 
     @property
     def is_precise(self) -> bool:
@@ -94,6 +113,9 @@ class FiniteLaw:
         if self.is_precise and self.is_sorted:
             return self
         ends = self.hi if side > 0 else self.lo
+        if self.exact or self.fractions:
+            exact = (self.exact_hi if side > 0 else None) or self.exact
+            return replace(self, lo=ends, hi=ends, exact=exact, exact_hi=None)._sorted()
         last = len(ends) - 1
         # Data have equal weights, but for the one on the whole range. Sorting values alone is several times quicker.
         if self._has_equal_weights and (
@@ -113,9 +135,37 @@ class FiniteLaw:
     def ordered(self) -> FiniteLaw:
         if self.is_precise or self.is_sorted:
             return self.extreme(1) if self.is_precise else self
-        order = np.lexsort((self.hi, self.lo))
-        return FiniteLaw(
-            self.name, self.lo[order], self.hi[order], self.weights[order], is_sorted=True, reason=self.reason
+        return self._sorted()
+
+    def _sorted(self) -> FiniteLaw:
+        # Ends that differ may share a float.
+        offsets = [np.array([0.0 if end is None else _offset(end) for end in self.exact])] if self.exact else []
+        order = np.lexsort([self.hi, *offsets, self.lo])
+        lo = self.lo[order]
+        listed: dict[str, Any] = {
+            key: tuple(values[index] for index in order.tolist())
+            for key in ("exact", "exact_hi", "fractions")
+            if (values := getattr(self, key))
+        }
+        hi = lo if self.is_precise else self.hi[order]
+        return replace(self, lo=lo, hi=hi, weights=self.weights[order], is_sorted=True, **listed)
+
+    def core(self, level: float) -> Interval:
+        """An interval that leaves out at most this probability on each side."""
+        left, right, room = self.extreme(-1), self.extreme(1), level * self.total * (1 - self.rounding)
+        first = np.searchsorted(left.weight_before, room, "right") - 1
+        last = np.searchsorted(right.weight_from[::-1], room, "right") - 1
+        with np.errstate(all="ignore"):
+            return self._enclosure(left.lo[first], right.lo[::-1][last])
+
+    def snapped(self, box: Interval) -> Interval:
+        """Intervals cut down to the focal sets that they meet. One that meets none comes back reversed."""
+        by_start, by_stop = np.argsort(self.lo), np.argsort(-self.hi)
+        reach = np.append(-math.inf, np.maximum.accumulate(self.hi[by_start]))
+        back = np.append(math.inf, np.minimum.accumulate(self.lo[by_stop]))
+        return Interval(
+            np.maximum(box.lo, back[np.searchsorted(-self.hi[by_stop], -box.lo, "right")]),
+            np.minimum(box.hi, reach[np.searchsorted(self.lo[by_start], box.hi, "right")]),
         )
 
     @functools.cached_property
@@ -125,7 +175,12 @@ class FiniteLaw:
     @functools.cached_property
     def rounding(self) -> float:
         """A bound on the relative error of any sum of its masses."""
-        is_exact = self.is_even and not (self.weights[[0, 1, -1]] * 1024 % 1).any() and self.total < 2**40
+        is_exact = (
+            self.is_even
+            and not self.fractions
+            and not (self.weights[[0, 1, -1]] * 1024 % 1).any()
+            and self.total < 2**40
+        )
         return 2.0**-52 * (2 + (0 if is_exact else 64 if self.is_even else len(self.weights)))
 
     @functools.cached_property
@@ -184,9 +239,16 @@ class FiniteLaw:
         return owner[starts], self.slices(edges[starts], edges[starts + 1])
 
     def exact_ends(self, index: int) -> tuple[Extended, Extended]:
-        if self.exact:
-            return self.exact[index], self.exact[index]
-        return extended(self.lo[index]), extended(self.hi[index])
+        lo = self.exact[index] if self.exact else None
+        hi = self.exact_hi[index] if self.exact_hi else lo
+        return extended(self.lo[index]) if lo is None else lo, extended(self.hi[index]) if hi is None else hi
+
+    def is_settled(self, slices: Slices) -> Array:
+        """Whether each slice is one focal set, whose ends `possible_sets` gives exactly."""
+        return ~slices.can_split
+
+    def possible_sets(self, slices: Slices, index: int) -> list[tuple[Extended, Extended]]:
+        return [self.exact_ends(int(slices.start[index]))]
 
     def exact_masses(self) -> list[tuple[Extended, Extended, Fraction]]:
         """Each distinct interval, and its mass."""
@@ -199,10 +261,20 @@ class FiniteLaw:
 
     def arrays(self) -> tuple[dict[str, Array], Array]:
         """A precise law as a witness."""
-        values = np.array([shown(value) for value in self.exact]) if self.exact else self.lo
+        values = np.array([shown(self.exact_ends(i)[0]) for i in range(len(self.lo))]) if self.exact else self.lo
         return {self.name: np.where(np.isfinite(values), values, np.copysign(FAR, values))}, self.weights / self.total
 
     note = ""
+
+
+def _unless_decimal(end: Extended | None) -> Extended | None:
+    return None if end is None or extended(nearest(end)) == end else end
+
+
+def _offset(end: Extended) -> float:
+    """How far a number lies from the decimal of its float. An infinitesimal keeps its sign."""
+    gap = end - extended(nearest(end)) if isinstance(end, Fraction) else 0
+    return nearest(gap) or math.copysign(5e-324, 1 if gap > 0 else -1) * bool(gap)
 
 
 class Curve(Protocol):
@@ -220,9 +292,8 @@ class Curve(Protocol):
     def has_tails(self) -> bool:
         """Whether it has no atoms, and `tail` works."""
 
-    @property
-    def decay(self) -> float:
-        """Its tails fall at least as fast as exp(-c |x|**decay). Zero if that is not known."""
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        """How its quantiles go on beyond this tail probability."""
 
     def quantile(self, index: Array) -> Interval: ...
 
@@ -235,13 +306,17 @@ class Curve(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ContinuousLaw:
-    """Both ends rise with the index, as in a p-box; or if ``is_nested``, the right end falls, as in a fuzzy set."""
+    """Both ends rise with the index, as in a p-box; or if ``is_nested``, the right end falls, as in a fuzzy set.
+
+    Tails beyond the probability ``clipped_at`` are moved in to their quantiles there.
+    """
 
     name: str
     left: Curve
     right: Curve
     is_nested: bool = False
     reason: str = ""
+    clipped_at: float = 0.0
     rounding: float = field(default=2.0**-51, init=False)
 
     @property
@@ -254,16 +329,24 @@ class ContinuousLaw:
 
     @functools.cached_property
     def hull(self) -> Interval:
+        return self.core(self.clipped_at)
+
+    def core(self, level: float) -> Interval:
+        """An interval that leaves out at most this probability on each side."""
         with np.errstate(all="ignore"):
-            return Interval(self.left.quantile(np.array([0.0])).lo[0], self.right.quantile(np.array([-0.0])).hi[0])
+            return Interval(self.left.quantile(np.array([level])).lo[0], self.right.quantile(np.array([-level])).hi[0])
+
+    def reaches(self, level: float) -> Ends:
+        with np.errstate(all="ignore"):
+            return Ends(self.hull, self.left.reach(level, upper=False), self.right.reach(level, upper=True))
 
     @property
     def floor(self) -> float:
-        return max(self.left.floor, self.right.floor)
+        return max(self.left.floor, self.right.floor, self.clipped_at)
 
     def extreme(self, side: int) -> Law:
         curve = self.right if side > 0 else self.left
-        law = ContinuousLaw(self.name, curve, curve, reason=self.reason)
+        law = replace(self, left=curve, right=curve, is_nested=False)
         if law.hull.lo == law.hull.hi:
             point = np.array([law.hull.lo])
             return FiniteLaw(self.name, point, point, np.ones(1), is_sorted=True, reason=self.reason)
@@ -281,9 +364,10 @@ class ContinuousLaw:
         return self._between(edges, np.delete(np.arange(len(edges) - 1), len(half) - 1))
 
     def _between(self, edges: Array, starts: Array) -> Slices:
+        levels = np.copysign(np.maximum(np.abs(edges), self.clipped_at), edges) if self.clipped_at else edges
         with np.errstate(all="ignore"):
-            left = self.left.quantile(edges)
-            right = left if self.is_precise else self.right.quantile(-edges if self.is_nested else edges)
+            left = self.left.quantile(levels)
+            right = left if self.is_precise else self.right.quantile(-levels if self.is_nested else levels)
         start, stop = edges[starts], edges[starts + 1]
         far = np.maximum(np.abs(start), np.abs(stop))
         low, high = (starts + 1, starts) if self.is_nested else (starts, starts + 1)
@@ -293,6 +377,9 @@ class ContinuousLaw:
     def split(self, slices: Slices, parts: Array) -> tuple[Array, Slices]:
         """Evenly where a slice is narrow, geometrically where it is wide, and ever deeper into a tail."""
         owner, share, starts = _ragged(parts)
+        return owner[starts], self._between(self._cuts(slices, parts, owner, share), starts)
+
+    def _cuts(self, slices: Slices, parts: Array, owner: Array, share: Array) -> Array:
         is_upper = np.signbit(slices.start)
         near, far = np.where(is_upper, -slices.stop, slices.start), np.where(is_upper, -slices.start, slices.stop)
         share = np.where(is_upper[owner], 1 - share, share)
@@ -304,7 +391,7 @@ class ContinuousLaw:
             power = np.where(near[of] > 0, share[wide], (share[wide] * parts[of] - 1) / np.maximum(parts[of] - 1, 1))
             edges[wide] = np.where(power < 1e-9, base, np.minimum(base * (far[of] / base) ** power, far[of]))
         edges = np.where(share == 0, near[owner], np.where(share == 1, far[owner], edges))
-        return owner[starts], self._between(np.where(is_upper[owner], -edges, edges), starts)
+        return np.where(is_upper[owner], -edges, edges)
 
     def arrays(self) -> tuple[dict[str, Array], Array]:
         """A precise law as a witness: the midpoints of fine slices."""
@@ -327,8 +414,7 @@ Law = FiniteLaw | ContinuousLaw
 
 def vacuous_law(name: str, lo: Extended, hi: Extended) -> FiniteLaw:
     """All the mass on the range."""
-    low = np.array([float(lo)])
-    return FiniteLaw(name, low, low if lo == hi else np.array([float(hi)]), np.ones(1), reason=f"the range of {name}")
+    return FiniteLaw.of(name, [(lo, hi, Fraction(1))], f"the range of {name}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,11 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from natext.engine.focal.integration import slice_sum
 from natext.engine.focal.laws import ContinuousLaw
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Proof
 from natext.engine.run import Gap, Run, best_of, is_closed
-from natext.expressions.intervals import Interval
 from natext.expressions.monotonicity import directions
 
 NEARLY = "the event is monotone but for the far tails, so extreme members give the bound to within the tails' mass"
@@ -35,14 +32,7 @@ class Members:
         """As for a product of normal variables, which is monotone unless one of them is negative."""
         problem, laws = self.problem, self.problem.focal_laws or ()
         for tail in (1e-30, 1e-20, 1e-15, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4) if problem.query.is_event else ():
-            with np.errstate(all="ignore"):
-                cores = {
-                    law.name: Interval(
-                        law.left.quantile(np.array([tail])).lo[0], law.right.quantile(np.array([-tail])).hi[0]
-                    )
-                    for law in laws
-                    if isinstance(law, ContinuousLaw) and not law.is_nested
-                }
+            cores = {law.name: law.core(tail) for law in laws if isinstance(law, ContinuousLaw) and not law.is_nested}
             ways = directions(problem.query, problem.box | cores)
             if all(law.is_precise or law.name in ways for law in laws):
                 extremes = [law if law.is_precise else law.extreme(-sign * ways[law.name]) for law in laws]

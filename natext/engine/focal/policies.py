@@ -20,7 +20,7 @@ from natext.engine.extension import require_strict_rows
 from natext.engine.focal.laws import Cloud, Slices
 from natext.engine.focal.mesh import Mesh, RangeMinimum
 from natext.engine.focal.slicer import parts_for
-from natext.engine.focal.tails import can_close
+from natext.engine.focal.tails import close_tails
 from natext.engine.focal.worst import chosen_points, integrand_of
 from natext.engine.master import Master, Mixture, Pool
 from natext.engine.pricing import Batch
@@ -28,9 +28,9 @@ from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Proof
 from natext.engine.run import Gap, Run
 from natext.expressions import nodes
-from natext.expressions.evaluate import enclose
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
+from natext.expressions.normal_form import to_node
 
 _MOST_SLICES = 250_000
 _MISFIT = 1e-9
@@ -80,11 +80,12 @@ class Policies:
         self.is_own = self.free == self.law.name
         self.program = problem.restricted([self.free], problem.query if self.is_own else nodes.constant(0)).program
         require_strict_rows(self.program, run)
-        gambles = [problem.query, *(statement.gamble._node for statement in problem.statements)]
-        unbounded = [node for node in gambles if not np.isfinite(enclose(node, problem.box)).all()]
-        self.has_closed_tails = (
-            self.is_own and bool(unbounded) and all(can_close(node, [self.law], {}) for node in unbounded)
-        )
+        # How far closing the tails can move the mean of the question, and that of each row.
+        self.tail_errors = np.zeros((1 + len(self.program.rows), 2))
+        if self.is_own:
+            gambles = [problem.query, *(to_node(row.poly, self.program.centres) for row in self.program.rows)]
+            (self.law,), errors = close_tails(gambles, [self.law], {})
+            self.tail_errors = np.reshape(errors, (-1, 2))
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         best = self.problem.vacuous(sign)
@@ -199,8 +200,12 @@ class Policies:
         places, extra = inner.best(values @ weights)
         gaps = np.maximum(mass * ((values @ weights)[places] + extra - lows), 0.0) + spread[:, 0]
         misfit = (spread[:, 1:] / pool.row_scales).sum(axis=1)
-        if misfit.sum() <= _MISFIT:
-            bracket = bracket.merged(self._attain(mesh, slices, pool, mixture, spread[:, 0].sum()))
+        blur = spread[:, 0].sum() + (sign * self.tail_errors[0]).max()
+        if (
+            misfit.sum() + (np.abs(self.tail_errors[1:]).max(axis=1) / pool.row_scales).sum() <= _MISFIT
+            and blur < math.inf
+        ):
+            bracket = bracket.merged(self._attain(mesh, slices, pool, mixture, blur))
         return bracket, np.fmin(gaps, math.inf), cells, misfit
 
     def _prove(
@@ -219,10 +224,10 @@ class Policies:
                     rests_on=(self.law.reason,),
                 )
             )
-        if self.has_closed_tails:
-            terms[mass <= 1e-299] = 0.0
+        signed = weights * ([sign] + [1] * (len(weights) - 1))
         bound = float(
             terms.sum()
+            + 2 * (signed[signed != 0, None] * self.tail_errors[signed != 0]).min(axis=1).sum()
             - (self.law.rounding + 2.0**-46) * (mass * (np.abs(floors[cells]) + np.abs(extra)))[terms != 0].sum()
         )
         if not bound > -math.inf:

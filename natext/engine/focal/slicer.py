@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from natext.engine.focal.laws import Cloud, ContinuousLaw, FiniteLaw, Law, Slices
-from natext.engine.focal.worst import Integrand, Ties, Worst, chosen_points, mean_on, worst_on
+from natext.engine.focal.tails import close_tails
+from natext.engine.focal.worst import Signed, Ties, Worst, chosen_points, mean_on, worst_on
+from natext.expressions import intervals as iv
 from natext.expressions.intervals import Array, Interval
 
 _CHUNK = 16_000
+_FAINT = 1e-306
 
 
 class _Boxes(NamedTuple):
@@ -52,12 +55,14 @@ class Slicer:
 
     def __init__(
         self,
-        integrand: Integrand,
+        integrand: Signed,
         laws: Sequence[Law],
         fixed: Mapping[str, Interval] | None = None,
         ties: Ties | None = None,
     ) -> None:
-        self.integrand, self.laws, self.fixed, self.ties = integrand, laws, fixed or {}, ties
+        self.integrand, self.fixed, self.ties = integrand, fixed or {}, ties
+        self.laws, (error,) = close_tails([integrand.node], laws, self.fixed)
+        self._tail_error = error if integrand.sign > 0 else iv.neg(error)
         self.count = max((len(side.lo) for side in self.fixed.values()), default=1)
         self.is_precise = all(law.is_precise for law in laws)
         self._is_continuous = any(isinstance(law, ContinuousLaw) for law in laws)
@@ -67,7 +72,7 @@ class Slicer:
         self._kept: list[_Boxes] = []
         whole = integrand({**self.fixed, **{law.name: Interval(*np.atleast_1d(*law.hull)) for law in laws}})
         is_unbounded = not np.isfinite(whole).all() and self.count * 24 ** len(laws) < 400_000
-        wholes = [law.whole(deep=is_unbounded) for law in laws]
+        wholes = [law.whole(deep=is_unbounded) for law in self.laws]
         self.is_smooth = self.is_precise and self._is_continuous
         owner, *places = np.indices([self.count, *(len(whole.mass) for whole in wholes)]).reshape(len(laws) + 1, -1)
         self.live = self._sift(
@@ -90,12 +95,10 @@ class Slicer:
         return _Boxes(owner, mass, worst, tuple(slices))
 
     def _sums(self, boxes: _Boxes) -> Array:
-        lo, hi = (np.where(boxes.mass > 0, boxes.mass * end, 0.0) for end in boxes.worst[:2])
-        # A mass that underflows must not hide an unbounded gamble.
-        lo, hi = (
-            np.where(boxes.worst.lo == -math.inf, -math.inf, lo),
-            np.where(boxes.worst.hi == math.inf, math.inf, hi),
-        )
+        lo, hi = boxes.mass * boxes.worst.lo, boxes.mass * boxes.worst.hi
+        if (faint := boxes.mass < _FAINT).any():  # a mass that underflows is not taken for zero
+            lo = np.where(faint, _FAINT * np.minimum(boxes.worst.lo, 0.0), lo)
+            hi = np.where(faint, _FAINT * np.maximum(boxes.worst.hi, 0.0), hi)
         if self.count == 1:
             return np.array([[part.sum()] for part in (lo, hi, np.abs(lo), np.abs(hi))])
         return np.array([np.bincount(boxes.owner, part, self.count) for part in (lo, hi, np.abs(lo), np.abs(hi))])
@@ -124,7 +127,8 @@ class Slicer:
             + (0 if self.count == 1 else self._terms + np.bincount(self.live.owner, minlength=self.count))
         )
         error = additions * 2.0**-53 + sum(law.rounding for law in self.laws)
-        return Interval(np.fmax(lo - error * lo_size, -math.inf), np.fmin(hi + error * hi_size, math.inf))
+        lo, hi = lo - error * lo_size + self._tail_error.lo, hi + error * hi_size + self._tail_error.hi
+        return Interval(np.fmax(lo, -math.inf), np.fmin(hi, math.inf))
 
     def refine(self, goal: Any, most: int, expired: Callable[[], bool]) -> bool:
         """Cut boxes towards a total gap of ``goal``, keeping each sum near ``most`` boxes. False if none was cut."""

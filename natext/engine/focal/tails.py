@@ -1,87 +1,104 @@
-"""When an infinite tail may be closed where its probability underflows.
+"""Closing the tails of laws, so that finitely many slices can bound the mean of an unbounded gamble.
 
-No finite sum can bound the expectation of an unbounded gamble. A tail of probability 1e-300 is left out only if the
-gamble grows too slowly to undo the law's decay, and the terms are seen to die away before it.
+Each variable is clipped at its quantiles for a tiny probability. What that can do to the mean, under any dependence,
+is bounded from how fast the gamble grows and how fast the tails fall.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from natext.engine.focal.lattice import is_discrete
 from natext.engine.focal.laws import ContinuousLaw, Law
-from natext.expressions.evaluate import on_boxes
+from natext.expressions.evaluate import enclose
+from natext.expressions.growth import growth_of
 from natext.expressions.intervals import Interval
-from natext.expressions.nodes import Node, fold
+from natext.expressions.nodes import Node
 
-# |gamble| is at most a multiple of exp(c |x|**rate) times a power of |x| of this degree.
-Growth = tuple[float, float]
-
-_BOUNDED, _ANY = (0.0, 0.0), (math.inf, math.inf)
-
-
-def _growth(root: Node, box: Mapping[str, Interval]) -> Growth:
-    def rule(node: Node, args: list[tuple[Interval, Growth]]) -> tuple[Interval, Growth]:
-        values = box[node.data] if node.op == "variable" else on_boxes(node, [value for value, _ in args])
-        if np.isfinite(values).all():
-            return values, _BOUNDED
-        rate, degrees = max((growth[0] for _, growth in args), default=0.0), [growth[1] for _, growth in args]
-        last = args[-1][0] if args else values
-        match node.op:
-            case "variable":
-                return values, (0.0, 1.0)
-            case "+" | "-" | "neg" | "abs" | "min" | "max":
-                return values, (rate, max(degrees))
-            case "*":
-                return values, (rate, sum(degrees))
-            case "sqrt":
-                return values, (rate, degrees[0] / 2)
-            case "/" if last.lo > 0 or last.hi < 0:
-                return values, args[0][1]
-            case "**" if last.lo >= 0 and last.hi < math.inf:
-                return values, (rate, degrees[0] * last.hi)
-            case "**" if args[0][1] == _BOUNDED and args[0][0].lo > 0 and not rate:
-                return values, (degrees[1], 0.0)
-            case "exp" if not rate:
-                return values, (degrees[0], 0.0)
-            case "log" if last.lo > 0:
-                return values, (0.0, rate + 1.0)
-        return values, _ANY
-
-    return fold(root, rule)[1]
+# The deepest is best, unless the gamble overflows there or floats cannot tell the quantile from the end.
+_LEVELS = (1e-300, 1e-100, 1e-30, 1e-13, 1e-9)
+_NEGLIGIBLE = 1e-40
+_EXACT = Interval(0.0, 0.0)
 
 
-def _size(root: Node, laws: Sequence[Law], others: Mapping[str, Interval], tail: float) -> float:
-    box = dict(others)
-    for law in laws:
-        box[law.name] = law.hull
-        if isinstance(law, ContinuousLaw):
-            box[law.name] = Interval(
-                law.left.quantile(np.array([tail])).lo[0], law.right.quantile(np.array([-tail])).hi[0]
-            )
-    return float(np.abs(fold(root, lambda n, args: box[n.data] if n.op == "variable" else on_boxes(n, args))).max())
+class Closed(NamedTuple):
+    """Laws with their tails clipped. Each gamble's true mean is its mean under them plus a value in its ``error``."""
+
+    laws: list[Law]
+    errors: list[Interval]
 
 
-def can_close(root: Node, laws: Sequence[Law], others: Mapping[str, Interval]) -> bool:
-    """``others`` gives a finite interval to each variable that has no law."""
-    own = [law for law in laws if law.name in root.variables]
-    open_ended = [law for law in own if isinstance(law, ContinuousLaw) and not law.is_nested]
-    if not open_ended or any(law.floor > 1e-290 for law in open_ended):
-        return False
+def _with_tails(laws: Sequence[Law], names: frozenset[str]) -> list[ContinuousLaw]:
+    return [law for law in laws if law.name in names and isinstance(law, ContinuousLaw) and not law.is_nested]
+
+
+def _error(node: Node, box: Mapping[str, Interval], laws: Sequence[ContinuousLaw], level: float) -> Interval:
+    """Where some variable is in a tail, the clipped gamble is taken out and the true one put in."""
+    cores = {law.name: law.core(level) for law in laws}
+    # An end that is an atom has no tail beyond it.
+    tails = [
+        (law, end) for law in laws for end in (0, 1) if not is_discrete(law) or law.hull[end] != cores[law.name][end]
+    ]
+    if not tails:
+        return _EXACT
+    whole, clipped = dict(box), {**box, **cores}
+    for law in laws:  # one row for each tail, in which its variable is beyond the core and the others are anywhere
+        (lo, hi), core = law.hull, cores[law.name]
+        pieces = (lo, core.lo), (core.hi, hi)
+        rows = np.array([pieces[end] if own is law else (lo, hi) for own, end in tails])
+        whole[law.name] = Interval(rows[:, :1], rows[:, 1:])
+        clipped[law.name] = Interval(*(np.clip(side, *core) for side in whole[law.name]))
+    bounds, values = growth_of(node, whole, {law.name: law.reaches(level) for law in laws}), enclose(node, clipped)
+    chance = len(tails) * level * (1 + 1e-9)
+    loss, gain = (
+        len(tails) * np.fmin(part.tail_mean(level) + np.maximum(taken, 0.0), math.inf).max(axis=0)
+        for part, taken in ((bounds.below, values.hi), (bounds.above, -values.lo))
+    )
+    return Interval(-chance * loss - 5e-324 * (loss > 0), chance * gain + 5e-324 * (gain > 0))
+
+
+def close_tails(nodes: Sequence[Node], laws: Sequence[Law], others: Mapping[str, Interval]) -> Closed:
+    """``others`` gives intervals, or arrays of them, to the variables that have no law."""
+    best = Closed(list(laws), [_EXACT] * len(nodes))
+    own = _with_tails(laws, frozenset().union(*(node.variables for node in nodes if not node.is_event)))
+    if not own:
+        return best
+    box = {**others, **{law.name: Interval(*np.atleast_1d(*law.hull)) for law in laws}}
+    least = (sum(np.count_nonzero(np.isinf(enclose(node, box))) for node in nodes), -math.inf)
     with np.errstate(all="ignore"):
-        # An end that a continuous law never reaches, such as 0 for a lognormal one, is taken where its tail is cut.
-        box = {**others, **{law.name: law.hull for law in own}}
-        for law in open_ended:
-            inner = Interval(
-                law.left.quantile(np.array([law.floor])).lo[0], law.right.quantile(np.array([-law.floor])).hi[0]
-            )
-            box[law.name] = Interval(*(end if np.isinf(end) else cut for end, cut in zip(law.hull, inner, strict=True)))
-        rate, degree = _growth(root, box)
-        if math.isinf(degree) or any(
-            rate and rate >= min(law.left.decay, law.right.decay) for law in open_ended if np.isinf(law.hull).any()
-        ):
-            return False
-        deepest, deep = (_size(root, own, others, tail) for tail in (1e-300, 1e-100))
-    return math.isfinite(deepest) and deepest <= 1e170 * deep
+        for level in (level for level in _LEVELS if least[0] or least[1] > _NEGLIGIBLE):
+            errors = [_error(node, box, own, level) for node in nodes]
+            sizes = np.abs(np.concatenate([np.ravel(end) for error in errors for end in error]))
+            score = np.count_nonzero(np.isinf(sizes)), sizes.sum(where=np.isfinite(sizes))
+            if score < least:
+                clipped = [replace(law, clipped_at=level) if law in own else law for law in laws]
+                best, least = Closed(clipped, errors), score
+    return best
+
+
+def why_unbounded(node: Node, laws: Sequence[Law], box: Mapping[str, Interval], sign: int) -> list[str]:
+    """In words, the tails that keep the mean of ``sign`` times the gamble from being bounded below."""
+    own, level = _with_tails(laws, node.variables), _LEVELS[-1]
+    if not own:
+        return []
+    with np.errstate(all="ignore"):
+        cores = {**box, **{law.name: law.core(level) for law in own}}
+        found = []
+        for law, end in ((law, end) for law in own for end in (0, 1)):
+            tail = Interval(*sorted((law.hull[end], cores[law.name][end])))
+            edge = enclose(node, {**cores, law.name: Interval(*[cores[law.name][end]] * 2)})[sign < 0]
+            if not np.isfinite(edge).all():  # the cause lies elsewhere
+                continue
+            bounds = growth_of(node, {**cores, law.name: tail}, {law.name: law.reaches(level)})
+            if np.isinf((bounds.below if sign > 0 else bounds.above).tail_mean(level)).any():
+                found.append(
+                    f"the mean may be {'-inf' if sign > 0 else 'infinite'} because of the "
+                    f"{('lower', 'upper')[end]} tail of {law.name}, towards {law.hull[end]:.6g}; "
+                    f"a range for {law.name} that stops short of that end would cure it"
+                )
+    return found

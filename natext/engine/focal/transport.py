@@ -10,13 +10,14 @@ import numpy as np
 from natext.backends import Columns, LinearProgram, open_session
 from natext.engine.focal.laws import Cloud, ContinuousLaw, Slices
 from natext.engine.focal.slicer import parts_for
+from natext.engine.focal.tails import close_tails
 from natext.engine.focal.worst import Ties, Worst, chosen_points, integrand_of, worst_on
 from natext.engine.master import optimum
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Proof
 from natext.engine.run import Gap, Run
 from natext.expressions.evaluate import enclose
-from natext.expressions.intervals import Array
+from natext.expressions.intervals import Array, Interval, neg
 
 _MOST_CELLS = 1_500_000
 POTENTIALS = "a sum of one function of each variable's focal set lies beyond the gamble, and has this expectation"
@@ -31,11 +32,13 @@ class Transport:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
-        self.laws = [law.ordered for law in problem.focal_laws or ()]
+        laws = [law.ordered for law in problem.focal_laws or ()]
+        self.laws, (self.tail_error,) = close_tails([problem.query], laws, {})
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         best, laws = self.problem.vacuous(sign), self.laws
         integrand, ties = integrand_of(self.problem.query, sign), Ties(self.problem.query, sign, laws, self.run)
+        error = Interval(*(float(np.ravel(end)[0]) for end in (self.tail_error if sign > 0 else neg(self.tail_error))))
         with np.errstate(all="ignore"):
             is_unbounded = not np.isfinite(enclose(self.problem.query, self.problem.box)).all() and len(laws) <= 3
             margins = [law.whole(deep=is_unbounded) for law in laws]
@@ -54,7 +57,7 @@ class Transport:
                 ]
                 worst = ties.settle(boxes, worst_on(integrand, laws, boxes, {}, 24))
                 masses = [margin.mass for margin in margins]
-                bracket, cells, gaps = self._solve(masses, boxes, worst, best, gap)
+                bracket, cells, gaps = self._solve(masses, boxes, worst, best, gap, error)
             yield (best := best.merged(bracket))
             goal = gap(best.outer if best.inner is None else best.inner)
             if best.width <= goal or self.run.expired:
@@ -66,7 +69,7 @@ class Transport:
             margins = finer
 
     def _solve(
-        self, masses: list[Array], boxes: Sequence[Slices], worst: Worst, best: Bracket, gap: Gap
+        self, masses: list[Array], boxes: Sequence[Slices], worst: Worst, best: Bracket, gap: Gap, tail_error: Interval
     ) -> tuple[Bracket, Array, Array]:
         """The bracket on these slices, the cells that the hopeful plan uses, and how much each is in doubt."""
         endless = np.isinf(worst.lo) | np.isinf(worst.hi)
@@ -80,10 +83,10 @@ class Transport:
         # Of equally good plans, the one that leans least on doubtful cells shows best where to refine.
         cells, weights, potentials = _plan(masses, lo + 1e-6 * (hi - lo), unit, self.run)
         rounding = sum(law.rounding for law in self.laws)
-        outer = _dual_bound(masses, worst.lo, potentials, rounding)
+        outer = _dual_bound(masses, worst.lo, potentials, rounding) + tail_error.lo
         gaps = weights * (hi - lo)[cells]
         used, flow = (cells, weights) if not gaps.any() else _plan(masses, hi, unit, self.run)[:2]
-        inner = _primal_bound(masses, worst.hi, used, flow, rounding)
+        inner = _primal_bound(masses, worst.hi, used, flow, rounding) + tail_error.hi
         if inner < math.inf:
             points = chosen_points([box.take(used) for box in boxes], worst.targets[:, used])
             note = "each atom stands for a slice of focal sets" * any(box.can_split[used].any() for box in boxes)

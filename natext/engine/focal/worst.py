@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from natext.engine.conditioning import Range
+from natext.engine.focal.lattice import LatticeLaw
 from natext.engine.focal.laws import FAR, ContinuousLaw, FiniteLaw, Law, Slices
-from natext.engine.focal.tails import can_close
 from natext.engine.linear import Linear
 from natext.engine.problem import Problem
 from natext.engine.run import Run, Tolerance, best_of
@@ -40,7 +41,7 @@ class Worst(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Signed:
+class Signed:
     node: Node
     sign: int
 
@@ -49,19 +50,19 @@ class _Signed:
         return values if self.sign > 0 else iv.neg(values)
 
 
-def integrand_of(node: Node, sign: int) -> Integrand:
-    return _Signed(node, sign)
+def integrand_of(node: Node, sign: int) -> Signed:
+    return Signed(node, sign)
 
 
 def mean_on(
-    integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval]
+    integrand: Signed, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval]
 ) -> Interval | None:
     """A second-order enclosure of the mean on each box of slices of precise laws, if the integrand has slopes.
 
     The mean differs from the value at the centre only as far as the slopes vary and the density is uneven. A slice
     of width w whose mass needs a length l at its highest density has its mean within (w - l) / 2 of the centre.
     """
-    if not isinstance(integrand, _Signed) or integrand.node.is_event:
+    if integrand.node.is_event:
         return None
     if any(node.op == "call" and not hasattr(node.data, "slopes") for node in walk(integrand.node)):
         return None
@@ -70,7 +71,9 @@ def mean_on(
     error = np.zeros(len(boxes[0].mass))
     for law, box, lo, hi in zip(laws, boxes, *slopes_on(integrand.node, list(sides), {**fixed, **sides}), strict=True):
         width = box.right_hi - box.left_lo + 2 * np.spacing(np.abs(centres[law.name]))
-        packed = box.mass * (1 - 1e-12) / law.left.density(box.hull).hi if isinstance(law, ContinuousLaw) else 0.0
+        packed = 0.0
+        if isinstance(law, ContinuousLaw):
+            packed = np.maximum(box.mass * (1 - 1e-12) - law.clipped_at, 0.0) / law.left.density(box.hull).hi
         error += np.abs(lo + hi) / 2 * np.maximum(width - packed, 0) / 2 + (hi - lo) / 2 * (width - packed / 2) / 2
     error *= 1 + 1e-12
     values = iv.add(
@@ -93,9 +96,6 @@ def worst_on(
         return Interval(np.fmax(values.lo, -math.inf), np.fmin(values.hi, math.inf))
 
     lo, hi = on([box.hull for box in boxes], slice(None))
-    if not (np.isfinite(lo).all() and np.isfinite(hi).all()) and _can_close(integrand, laws, boxes, fixed):
-        boxes = _without_far_tails(on, laws, boxes, ~(np.isfinite(lo) & np.isfinite(hi)))
-        lo, hi = on([box.hull for box in boxes], slice(None))
     wide = [i for i, law in enumerate(laws) if not law.is_precise]
     targets = np.zeros((len(laws) if wide else 0, count))
     owner = np.flatnonzero(lo < hi) if wide else np.zeros(0, dtype=int)
@@ -153,62 +153,31 @@ def worst_on(
     return Worst(lo, hi, targets)
 
 
-def _can_close(
-    integrand: Integrand, laws: Sequence[Law], boxes: Sequence[Slices], fixed: Mapping[str, Interval]
-) -> bool:
-    if not isinstance(integrand, _Signed) or not any((box.mass <= 1e-290).any() for box in boxes):
-        return False
-    # Where another variable is itself unbounded, closing a tail leaves the box unbounded anyway.
-    ends = {name: np.concatenate(side)[np.isfinite(side).ravel()] for name, side in fixed.items()}
-    others = {name: Interval(x.min(), x.max()) if len(x) else Interval(0.0, 0.0) for name, x in ends.items()}
-    return can_close(integrand.node, laws, others)
-
-
-def _without_far_tails(
-    on: Callable[..., Interval], laws: Sequence[Law], boxes: Sequence[Slices], unbounded: Array
-) -> list[Slices]:
-    """The boxes with each last slice shrunk to its inner edge, where that makes the gamble bounded."""
-    closed = []
-    for law, box in zip(laws, boxes, strict=True):
-        if isinstance(law, ContinuousLaw) and not law.is_nested:
-            is_first, is_last = (unbounded & (box.mass <= 1e-290) & (edge == 0) for edge in (box.start, box.stop))
-            box = box._replace(
-                left_lo=np.where(is_first, box.left_hi, box.left_lo),
-                right_lo=np.where(is_first, box.right_hi, box.right_lo),
-                left_hi=np.where(is_last, box.left_lo, box.left_hi),
-                right_hi=np.where(is_last, box.right_lo, box.right_hi),
-            )
-        closed.append(box)
-    use = np.isfinite(on([box.hull for box in closed], slice(None))).all(axis=0)
-    return [
-        Slices(*(np.where(use, new, old) for new, old in zip(a, b, strict=True)))
-        for a, b in zip(closed, boxes, strict=True)
-    ]
-
-
 class Ties:
-    """Exact answers for single focal sets of finite laws, where rounding leaves an edge in doubt."""
+    """Exact answers for single focal sets of discrete laws, where rounding leaves an edge in doubt."""
 
     def __init__(self, node: Node, sign: int, laws: Sequence[Law], run: Run) -> None:
         self.node, self.sign, self.laws, self.run = node, sign, laws, run
-        self._known: dict[tuple[int, ...], tuple[float, float, list[float]] | None] = {}
+        self._known: dict[tuple[Range, ...], tuple[float, float, list[float]] | None] = {}
 
     def settle(self, boxes: Sequence[Slices], worst: Worst) -> Worst:
-        finite = [(law, box) for law, box in zip(self.laws, boxes, strict=True) if isinstance(law, FiniteLaw)]
-        if len(finite) < len(self.laws):
+        discrete = [law for law in self.laws if isinstance(law, FiniteLaw | LatticeLaw)]
+        if len(discrete) < len(self.laws):
             return worst
-        is_open = worst.hi - worst.lo > 1e-6 * np.minimum(np.abs(worst.lo), np.abs(worst.hi)) + 1e-300
+        is_open = worst.hi - worst.lo > 1e-6 * np.minimum(np.abs(worst[:2]).min(axis=0), FAR) + 1e-300
         lo, hi, targets = (part.copy() for part in worst)
-        for i in np.flatnonzero(is_open & ~np.any([box.can_split for box in boxes], axis=0)):
-            key = tuple(int(box.start[i]) for box in boxes)
-            if key not in self._known and not self.run.expired:
-                self._known[key] = self._solve(
-                    {law.name: law.exact_ends(k) for (law, _), k in zip(finite, key, strict=True)}
-                )
-            if found := self._known.get(key):
-                lo[i] = max(lo[i], found[0])
-                if found[1] < hi[i]:
-                    hi[i], targets[:, i] = found[1], found[2][: len(targets)]
+        pairs = list(zip(discrete, boxes, strict=True))
+        for i in np.flatnonzero(is_open & np.all([law.is_settled(box) for law, box in pairs], axis=0)):
+            if self.run.expired:
+                break
+            keys = list(itertools.product(*(law.possible_sets(box, int(i)) for law, box in pairs)))
+            for key in (key for key in keys if key not in self._known):
+                self._known[key] = self._solve({law.name: ends for law, ends in zip(discrete, key, strict=True)})
+            if len(found := [known for key in keys if (known := self._known[key])]) == len(keys):
+                lo[i] = max(lo[i], min(least for least, _, _ in found))
+                _, most, point = max(found, key=lambda known: known[1])
+                if most < hi[i]:
+                    hi[i], targets[:, i] = most, point[: len(targets)]
         return Worst(lo, hi, targets)
 
     def _solve(self, ranges: dict) -> tuple[float, float, list[float]] | None:

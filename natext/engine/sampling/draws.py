@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from natext.engine.focal.laws import ContinuousLaw, Curve, FiniteLaw, Law, Slices
+from natext.expressions.growth import UNKNOWN_REACH, Reach
 from natext.expressions.intervals import Array, Interval
+from natext.expressions.numbers import extended
 
 
 def is_random(law: Law) -> bool:
@@ -48,7 +50,7 @@ class _Nearest:
 
     law: ContinuousLaw
     target: float
-    has_tails, decay = False, 0.0
+    has_tails = False
 
     @property
     def floor(self) -> float:
@@ -61,6 +63,9 @@ class _Nearest:
     def tail(self, x: Interval, *, upper: bool) -> Interval:
         return Interval(np.zeros_like(x.lo), np.ones_like(x.hi))
 
+    def reach(self, level: float, *, upper: bool) -> Reach:
+        return UNKNOWN_REACH
+
     def density(self, x: Interval) -> Interval:
         return Interval(0.0, np.inf)
 
@@ -71,6 +76,10 @@ def member(law: Law, target: float) -> Law:
         return law
     if isinstance(law, FiniteLaw):
         points = np.clip(target, law.lo, law.hi)
-        return FiniteLaw(law.name, points, points, law.weights, reason=law.reason)
+        chosen = FiniteLaw(law.name, points, points, law.weights, fractions=law.fractions, reason=law.reason)
+        if not law.exact:
+            return chosen
+        exact = [min(max(extended(target), lo), hi) for lo, hi in map(law.exact_ends, range(len(points)))]
+        return chosen.with_exact_ends(exact, exact)
     curve = _Nearest(law, target)
     return ContinuousLaw(law.name, curve, curve, reason=law.reason)

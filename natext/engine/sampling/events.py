@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.engine.focal.lattice import LatticeLaw
 from natext.engine.focal.laws import FiniteLaw, Law
 from natext.expressions.evaluate import integer_exponent, quorum
 from natext.expressions.nodes import COMPARISONS, Node, constant, fold
@@ -17,6 +18,8 @@ _MOST_MODES = 512
 
 
 def _denominator(law: Law) -> int | None:
+    if isinstance(law, LatticeLaw) and law.is_precise:
+        return law.left.offset.denominator
     if not (isinstance(law, FiniteLaw) and law.is_precise):
         return None
     common = 1

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from natext.engine.focal.laws import ContinuousLaw
+from natext.engine.focal.lattice import is_discrete
 from natext.engine.sampling.gamble import Gamble
 from natext.expressions.intervals import Array
 
@@ -45,7 +45,7 @@ class Scout:
         jitter = 0.01 * self.random.standard_normal(points.shape)
         values = self(points := points + jitter)
         laws = {law.name: law for law in self.margin.laws}
-        is_smooth = np.array([isinstance(laws[name], ContinuousLaw) for name in self.margin.names])
+        is_smooth = np.array([not is_discrete(laws[name]) for name in self.margin.names])
         steps = np.where(is_smooth[:, None], 1e-3, -0.7) * np.where(points < 0, -1.0, 1.0)
         slopes = np.empty(points.shape)
         for part in np.array_split(np.arange(len(values)), len(values) * self.size**2 // _AT_ONCE + 1):

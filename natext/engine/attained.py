@@ -1,0 +1,47 @@
+"""Which inner ends are values that some distribution really gives."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+from natext.engine.problem import Problem
+from natext.engine.program import Bracket, Factor
+from natext.engine.run import Gap, is_closed
+from natext.engine.witness_values import exact_expectation
+from natext.expressions.nodes import Node
+from natext.expressions.numbers import round_up
+
+
+def exact_value(problem: Problem, witness: tuple[Factor, ...]) -> Fraction | None:
+    """The answer under a discrete witness, if it is rational."""
+    if problem.given is None:
+        return exact_expectation(problem.query, witness, problem.flags)
+    mass, joint = (
+        exact_expectation(node, witness, problem.flags)
+        for node in (problem.given, Node("*", (problem.query, problem.given)))
+    )
+    return joint / mass if mass and joint is not None else None
+
+
+def share_witnesses(brackets: dict[int, Bracket], problem: Problem) -> None:
+    """Any witness serves both bounds. That matters where one has none, or the two were found the wrong way round."""
+    low, high = brackets[1].inner, brackets[-1].inner
+    if problem.holes or (low is not None and high is not None and low <= -high):
+        return
+    for witness in [bracket.witness for bracket in brackets.values() if bracket.inner is not None]:
+        if (value := exact_value(problem, witness)) is not None:
+            for sign, bracket in brackets.items():
+                brackets[sign] = bracket.merged(
+                    Bracket(inner=max(round_up(sign * value), bracket.outer), witness=witness)
+                )
+
+
+def attained(brackets: dict[int, Bracket], sign: int, gap: Gap) -> float | None:
+    """An inner end only bounds its witness's value. It is attained if it is also pinned from the other side."""
+    own, other = brackets[sign], brackets[-sign]
+    if own.inner is None or is_closed(own, gap):
+        return own.inner
+    if other.inner is None:
+        return None if any(factor.note for factor in own.witness) else own.inner
+    # Every value between those of two witnesses is that of a mixture, or of a distribution on the way between them.
+    return own.inner if own.inner + other.inner <= gap(own.inner) else None

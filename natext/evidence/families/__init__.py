@@ -1,0 +1,1 @@
+"""The families of distributions whose accuracy is tested, and how any other is handled."""
