@@ -9,9 +9,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from natext.errors import InputError
-from natext.files.headers import is_comment, is_data, is_unit, role
+from natext.files.cells import is_comment, is_data, is_unit
+from natext.files.headers import role
 from natext.files.layout import MAX_HEAD, MAX_ROWS, Layout, Rows
-from natext.files.numerals import is_number
+from natext.files.numerals import is_reading, unmarked
 from natext.files.reading import brief
 
 MAX_LINE = 100_000
@@ -19,6 +20,8 @@ MAX_LINE = 100_000
 _ONE_COLUMN = "\0"  # no text holds it
 _ONE_NUMBER = re.compile(r"[-+−]?(?:[0-9]+|[0-9]{1,3}(?:[., \xa0\u202f'][0-9]{3})+)(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?")
 _SPACED = re.compile(r'"[^"]*"|\S+')
+_MARK = re.compile(r"[<>≤≥+]")
+_AT_A_MARK = re.compile(r"(?<=[<>≤≥]) (?=[-+−.,]?\d)|(?<=[<>]=) (?=[-+−.,]?\d)|(?<=\d) (?=\+(?:\s|$))")
 
 
 def text_rows(text: str, layout: Layout) -> tuple[Rows, str]:
@@ -67,13 +70,15 @@ def _records(lines: Iterable[str], delimiter: str, skip: int) -> Rows:
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
     """Whether a quoted cell of several lines holds what looks like a further row."""
     later = [part.split(delimiter) for cell in cells for part in cell.split("\n")[1:]]
-    return any(len(parts) >= len(cells) and any(is_number(part.strip('"')) for part in parts) for parts in later)
+    return any(len(parts) >= len(cells) and any(is_reading(part.strip('"')) for part in parts) for parts in later)
 
 
 def _words(line: str) -> list[str]:
     """Cells that are set apart by spaces. In a header, a unit or a comment's mark stays with its name."""
+    if _MARK.search(line):
+        line = _AT_A_MARK.sub("", line)
     words = [word.strip('"') for word in _SPACED.findall(line)] if '"' in line else line.split()
-    if not words or words[0][:1].isdigit() or (not is_comment(words[0]) and any(map(is_number, words))):
+    if not words or words[0][:1].isdigit() or (not is_comment(words[0]) and any(map(is_reading, words))):
         return words
     if '"' not in line and len(wide := re.split(r"\s{2,}", line.strip())) > 1:
         return wide
@@ -98,11 +103,11 @@ def _delimiter(sample: dict[int, str], layout: Layout) -> str:
 
     def score(delimiter: str) -> int:
         rows = [_split(line, delimiter) for line in lines.values() if delimiter in line]
-        return sum(len(cells) > 1 and any(map(is_number, cells)) for cells in rows)
+        return sum(len(cells) > 1 and any(map(is_reading, cells)) for cells in rows)
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|,"}
     spaced = [words for words in map(_words, lines.values()) if len(words) > 1]
-    whole = sum(all(is_number(word) and not word.endswith(",") for word in words) for words in spaced)
+    whole = sum(all(is_reading(word) and not word.endswith(",") for word in words) for words in spaced)
     for delimiter in "\t;|":
         if 2 * scores[delimiter] > max(*scores.values(), whole):
             return delimiter
@@ -110,8 +115,8 @@ def _delimiter(sample: dict[int, str], layout: Layout) -> str:
         return _settled(" ", lines, layout)
     if scores[","]:
         return _settled(",", lines, layout)
-    alone = sum(is_number(line.strip().strip('"')) for line in lines.values())
-    if not alone and any(is_number(words[-1]) or is_number(words[1]) for words in spaced):
+    alone = sum(is_reading(line.strip().strip('"')) for line in lines.values())
+    if not alone and any(is_reading(words[-1]) or is_reading(words[1]) for words in spaced):
         return " "
     # Under a header of several names, a lone number is a row that lacks a cell.
     return _ONE_COLUMN if alone else next((d for d in "\t;," if any(d in line for line in lines.values())), _ONE_COLUMN)
@@ -123,24 +128,25 @@ def _settled(delimiter: str, lines: dict[int, str], layout: Layout) -> str:
     def split(line: str) -> list[str]:
         return _words(line) if delimiter == " " else _split(line, delimiter)
 
-    numeric = {n: line.strip() for n, line in lines.items() if all(map(is_number, filter(str.strip, split(line))))}
+    numeric = {n: line.strip() for n, line in lines.items() if all(map(is_reading, filter(str.strip, split(line))))}
     if not numeric:
         return delimiter
     first = min(numeric)
     divided = {n: line for n, line in numeric.items() if delimiter in line}
     above = [line for number, line in lines.items() if number < first]
     header = split(above[-1]) if above and layout.header is not False else []
-    if not all(_ONE_NUMBER.fullmatch(line) and is_number(line) for line in numeric.values()):
+    if not all(_ONE_NUMBER.fullmatch(unmarked(line)[0]) and is_reading(line) for line in numeric.values()):
         return delimiter
     if not divided:
         has_rows = any(is_data(split(line)) and len(split(line)) > 1 for n, line in lines.items() if n > first)
         return delimiter if has_rows and len(header) > 1 else _ONE_COLUMN
-    if len(set(layout.chosen)) > 1 or layout.chosen in ([2], [3]):
+    if len(set(layout.chosen)) > 1 or layout.chosen in ([2], [3]) or layout.censoring:
         return delimiter
     if len(header) == 1 or (delimiter == "," and layout.decimal == ","):
         return _ONE_COLUMN
     if len(header) > 1:
-        is_tight = delimiter == "," and ", " not in above[-1] and not is_unit(header[-1])
+        may_be_unit = is_unit(header[-1]) and header[-1] not in ("year", "day")  # as units, these are plural
+        is_tight = delimiter == "," and ", " not in above[-1] and not may_be_unit
         if is_tight or role(header[-1]):
             return delimiter
         if is_unit(header[-1]) and len(divided) < len(numeric):

@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import contextlib
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from natext.files.reading import KeyedError, brief
+from natext.errors import InputError
+from natext.files.numerals import ABOVE, BELOW, is_number
+from natext.files.reading import KeyedError, brief, under
+from natext.files.values import folded, require_known
 
 MAX_TABLE_BYTES = 100 * 10**6
 MAX_ROWS = 2_000_000
@@ -14,12 +20,55 @@ MAX_HEAD = 200  # the rows in which the header and the delimiter are looked for
 Row = tuple[int, list[str]]  # the line's number, and its cells
 Rows = Iterator[Row]
 
+_SIDES = {"above": ABOVE, "below": BELOW}
+
+
+def mark_of(value: object) -> str:
+    """A status in the form in which it is compared, so that "S" is " s" and 1 is "1.0"."""
+    text = " ".join(str(value).casefold().split())
+    if is_number(text):
+        with contextlib.suppress(ValueError):
+            return repr(float(text.replace(",", ".").replace("−", "-")) + 0).removesuffix(".0")
+    return text
+
+
+@dataclass(frozen=True)
+class Censoring:
+    """The column that holds each row's status, and the side of its value that each mark puts a row on."""
+
+    column: str | int
+    sides: dict[str, int]
+
+    @classmethod
+    def of(cls, table: Any) -> Censoring:
+        with under("censoring"):
+            if not isinstance(table, Mapping):
+                raise InputError(f'expected a table such as {{ column = "status", above = "S" }}, not {brief(table)}')
+            entry = folded(dict(table), keys := ("column", *_SIDES))
+            require_known(entry, keys)
+            if "column" not in entry:
+                raise InputError("the key column is missing; it names the column that holds the marks")
+            if not _is_label(column := entry.pop("column")):
+                raise KeyedError(f"expected a name, or a position counted from 1, not {brief(column)}", ("column",))
+            if not entry:
+                raise InputError("give the mark of the rows that lie above their value as above, or else below")
+            sides: dict[str, int] = {}
+            for key, given in entry.items():
+                marks = given if isinstance(given, list | tuple | set) else [given]
+                if not marks or not all(isinstance(mark, str | numbers.Real) for mark in marks):
+                    raise KeyedError(f"expected text, a number or a list of them, not {brief(given)}", (key,))
+                for mark in marks:
+                    if sides.setdefault(mark_of(mark), _SIDES[key]) != _SIDES[key]:
+                        raise KeyedError(f"{brief(mark)} cannot mean both above and below", (key,))
+        return cls(column, sides)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """What is left as None is found from the table."""
 
     columns: str | int | Sequence[str | int] | None = None
+    censoring: Censoring | None = None
     header: bool | None = None
     skip: int | None = None
     footer: int | None = None

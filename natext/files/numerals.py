@@ -14,9 +14,14 @@ from natext.expressions.intervals import Array
 from natext.files.reading import brief
 
 _TYPED = {"−": "-", "–": "-", "∞": "inf", "\u200b": "", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
-_TYPED |= {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.,+-"}  # the full-width forms
+_TYPED |= {chr(ord(narrow) + 0xFEE0): narrow for narrow in "0123456789.,+-<>="}  # the full-width forms
+_TYPED |= {"≦": "≤", "⩽": "≤", "≧": "≥", "⩾": "≥"}
 _PLAIN = b"0123456789.eE+- \t\0infINFtyTY"
 _GROUPED = r"[-+]?[1-9][0-9]{0,2}(?:%s[0-9]{3})+"
+_CENSORED = re.compile(r"(?:(?P<below><=?|=<|≤)|>=?|=>|≥)(?P<after>.+)|(?P<before>.*[0-9.] ?)\+")
+
+BELOW, ABOVE = -1, 1
+UNCALCULATED = "the formula was never calculated, so open the file in a spreadsheet, recalculate it and save it"
 
 
 def _numeral(decimal: str, groups: str) -> re.Pattern[str]:
@@ -46,6 +51,27 @@ def is_number(cell: str) -> bool:
     return any(_fits(_tidy(cell), decimal) for decimal in _NUMERALS)
 
 
+def unmarked(cell: str) -> tuple[str, int]:
+    """The number in a censored value such as <5, ≥5 or 5+, and the side of it. Any other cell has side 0."""
+    if (found := _CENSORED.fullmatch(_tidy(cell))) and is_number(number := found["after"] or found["before"]):
+        return number.strip(), BELOW if found["below"] else ABOVE
+    return cell, 0
+
+
+def is_reading(cell: str) -> bool:
+    """Whether the cell is a number, censored or not."""
+    return is_number(cell) or bool(unmarked(cell)[1])
+
+
+def without_marks(cells: list[str]) -> tuple[list[str], Array]:
+    """`unmarked` for a whole column."""
+    sides = np.zeros(len(cells))
+    if not re.search(r"[<>≤≥]|\+\s*(?:\0|$)", _tidy("\0".join(cells))):
+        return cells, sides
+    numbers, sides[:] = zip(*map(unmarked, cells), strict=True)
+    return list(numbers), sides
+
+
 def _not_a_number(cell: str, decimal: str) -> str:
     if not cell:
         return "the cell is empty; give the value, or as an interval the variable's whole range"
@@ -53,9 +79,13 @@ def _not_a_number(cell: str, decimal: str) -> str:
         return (
             f"{brief(cell)} is not a number with the decimal mark {decimal!r}; use one mark, and name it with decimal"
         )
+    if cell[0] == "=":
+        return f"{brief(cell)} is not a number; {UNCALCULATED}"
     if cell[0] in "<>≤≥":
-        return f"{brief(cell)} is not a number; give a censored value in two columns, low and high, such as 5 and inf"
-    return f"{brief(cell)} is not a number" + "; leave out any unit or sign of per cent" * cell[0].isdigit()
+        return f"{brief(cell)} is not a number; a censored value is its limit with a mark, such as <5, >5 or 5+"
+    if cell[0].isdigit():
+        return f"{brief(cell)} is not a number; leave out any unit or sign of per cent"
+    return f"{brief(cell)} is not a number"
 
 
 def _decimal_mark(text: str, cells: list[str], delimiter: str, place: Callable[[int], str]) -> str:

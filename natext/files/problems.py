@@ -13,11 +13,11 @@ from typing import Any
 from natext.errors import InputError
 from natext.expressions.gambles import Variable
 from natext.files.documents import MAX_VARIABLES, checked_top, model_from, section
-from natext.files.layout import MAX_ROWS, Layout
+from natext.files.layout import MAX_ROWS, Censoring, Layout
 from natext.files.reading import KeyedError, at, decode, is_unicode, read_bytes, under
 from natext.files.toml_text import line_of, parse_toml
 from natext.files.values import typed
-from natext.files.variables import MAX_ALSO, TABLE_KEYS, entry_of, ranged
+from natext.files.variables import MAX_ALSO, TABLE_KEYS, entry_of, notes_of, ranged
 from natext.model import Model
 
 __all__ = ["load", "model_from", "read_document"]
@@ -53,21 +53,24 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
         declared = re.match(rb"(?:(?![ \t]*\[)[^\n]*+\n)*?[ \t]*encoding *= *[\"']([\w -]+)[\"']", content[:10_000])
         text = decode(content, declared[1].decode() if declared else None)
         is_guessed = not declared and not is_unicode(content)
+        tables = _Tables(Path(path).parent)
         try:
-            yield _inlined(parse_toml(text), Path(path).parent)
+            yield _inlined(parse_toml(text), tables)
         except InputError as error:
             line = line_of(text, error.keys) if isinstance(error, KeyedError) else None
             doubt = f" ({_GUESSED})" * (is_guessed and not str(error).isascii())
             raise InputError(f"line {line}: " * bool(line) + f"{error}{doubt}") from None
     if is_guessed:
         warnings.warn(f"{path}: {_GUESSED}", stacklevel=4)
+    for warning in tables.warnings:
+        warnings.warn(warning, stacklevel=4)
 
 
-def _inlined(parsed: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _inlined(parsed: dict[str, Any], tables: _Tables) -> dict[str, Any]:
     document = checked_top(parsed)
     with under("encoding"):
         typed(document.pop("encoding", ""), str)
-    variables, tables = section(document, "variables", MAX_VARIABLES), _Tables(folder)
+    variables = section(document, "variables", MAX_VARIABLES)
     for name, value in variables.items():
         if isinstance(value, dict):
             with under("variables", name):
@@ -87,6 +90,7 @@ class _Tables:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.rows = folder, 0
+        self.warnings: list[str] = []
 
     def inline(self, entry: dict[str, Any], variable: Variable) -> None:
         if "data" not in entry:
@@ -94,6 +98,8 @@ class _Tables:
         for key in ("samples", "intervals", "counts", "masses"):
             if key in entry:
                 raise KeyedError(f"data gives the observations, so {key} cannot be given too", (key,))
+        if "censoring" in entry:
+            entry["censoring"] = Censoring.of(entry["censoring"])
         layout = Layout(**{key: entry.pop(key) for key in TABLE_KEYS if key in entry})
         with under("data"):
             name = typed(entry.pop("data"), str)
@@ -111,6 +117,9 @@ class _Tables:
             self.rows += len(table.values)
             if self.rows > MAX_ROWS:
                 raise InputError(f"together the tables pass the limit of {MAX_ROWS} rows")
+        if table.notes:
+            entry["notes"] = notes_of(entry) + [f"{name}: {note}" for note in table.notes]
+            self.warnings += (f"{path}: {note}" for note in table.notes)
         if table.values.shape[1] == 1:
             entry["samples"] = table.values[:, 0].tolist()
         else:

@@ -11,6 +11,8 @@ from natext import InputError, Variable
 from natext.files import delimited, tables, workbooks
 from natext.files.tables import read_observations
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*no names say so")
+
 X = Variable("X")
 CLEAN = "low,high,count\n10.5,15,1\n-3.25,0.125,4\n1200.5,1700,2\n"
 ROWS = [[10.5, 15, 1], [-3.25, 0.125, 4], [1200.5, 1700, 2]]
@@ -61,11 +63,11 @@ SAVED = {
 }
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("columns", [None, ["low", "high", "count"]])
 @pytest.mark.parametrize("form", SAVED)
-def test_every_form_gives_the_clean_rows(read, form, columns):
+def test_every_form_gives_the_clean_rows(read, form, columns, recwarn):
     assert read(SAVED[form], columns=columns) == ROWS
+    assert not recwarn
 
 
 @pytest.mark.parametrize(
@@ -102,7 +104,7 @@ def test_layouts(read, text, options, rows):
         ("load\n1,234\n", {}, "line 2.*1.234 or 1234.*decimal"),
         ("a;b\n980;1.020\n", {}, "line 2.*decimal"),
         ("a;b\n1.5;2,5\n", {}, "mix points and commas"),
-        ("id,load\n1,5.5\n2,6.5\n", {}, "do not look like low, high.*columns"),
+        ("time,load\n1,5.5\n2,6.5\n", {}, "do not look like low, high.*columns"),
         ("value,count\n1.5,5\n", {}, "list the value twice"),
         ("a,b,c,d\n1,2,3,4\n", {}, "4 columns"),
         ("a,a\n1.5,2\n", {"columns": "a"}, "both called"),
@@ -113,7 +115,7 @@ def test_layouts(read, text, options, rows):
         ("load\n1.5\nNaN\n", {}, "line 3.*not a number"),
         ("load\n1.5\n1_0\n", {}, "line 3.*not a number"),
         ("load\n1.5\n#N/A\n", {}, "line 3.*not a number"),
-        ("load\n1.5\n>7\n", {}, "line 3.*censored"),
+        ("load\n1.5\n>LOD\n", {}, "line 3.*censored"),
         ("load\n1e999\n", {}, "line 2.*range of floating point"),
         ("low,high\n1.5,\n2,3\n", {}, "line 2, column 2.*empty"),
         ("low,high\n1,2\n1,5,2,5\n", {}, "line 3: there are 4 cells"),
