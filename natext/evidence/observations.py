@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,8 +43,6 @@ class Observations(Focal):
         The measurement error, by which each row is widened on both sides.
     s : float, default 1
         The number of observations that are taken to be unseen. With 0, the bounds are belief and plausibility.
-    notes : list of str, optional
-        Doubts about the data, which every result repeats. `read_observations` puts its warnings here.
 
     Examples
     --------
@@ -53,6 +50,8 @@ class Observations(Focal):
     >>> Observations(X, [[1, 5], [2, 3], [6, float("inf")]]).cdf(5)
     (np.float64(0.5), np.float64(0.75))
     """
+
+    _doubts: tuple[str, ...] = ()  # about how a table was read; every result repeats them
 
     def __init__(
         self,
@@ -62,12 +61,8 @@ class Observations(Focal):
         counts: ArrayLike | None = None,
         error: ArrayLike = 0.0,
         s: float = 1.0,
-        notes: Sequence[str] = (),
     ) -> None:
         self.variable = require_variable(variable, self)
-        if not isinstance(notes, list | tuple) or not all(isinstance(note, str) for note in notes):
-            raise InputError(f"notes must be a list of texts, not {notes!r}")
-        self.notes = tuple(notes)
         self.s = float(exact(s, "s"))
         if self.s < 0:
             raise InputError(f"s cannot be negative, but is {s}")
@@ -120,5 +115,5 @@ class Observations(Focal):
         variable, (lo, hi, weights) = self.variable, (part if self.s else part[:-1] for part in self._rows)
         size = f"{self.counts.sum():.15g} observations"
         note = f"{variable.name}: {size} under the imprecise Dirichlet model with s = {self.s:g}"
-        notes = (note, *(f"{variable.name}: {doubt}" for doubt in self.notes))
+        notes = (note, *(f"{variable.name}: {doubt}" for doubt in self._doubts))
         return Piece(variable, "laws", finite_law(variable, lo, hi, weights, repr(self)), notes, self.s)

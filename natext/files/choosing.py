@@ -17,7 +17,7 @@ from natext.files.headers import ROLES
 from natext.files.layout import MAX_HEAD, Layout
 from natext.files.numerals import is_reading, to_numbers, without_marks
 from natext.files.serials import Kind, kind_of_count, kind_of_end
-from natext.files.statuses import is_coded_status
+from natext.files.statuses import has_status_name, is_coded_status
 
 
 def _any_of(words: str) -> frozenset[str]:
@@ -39,7 +39,11 @@ _NO_ENDS = _any_of("time sd std stdev error uncertainty tolerance") | _THINGS | 
 _WHOLE = re.compile(r"[-+]?\d{1,15}(?:[.,]00?)?")
 _YEAR = re.compile(r"[12]\d{3}(?:[.,]00?)?")
 _DAY, _MONTH, _CENTURY = r"(?:0[1-9]|[12]\d|3[01])", r"(?:0[1-9]|1[0-2])", r"(?:1[89]|20)\d\d"
-_STAMP = re.compile(rf"{_CENTURY}{_MONTH}{_DAY}(?:[0-2]\d(?:[0-5]\d){{0,2}})?")
+_STAMP = re.compile(
+    rf"{_CENTURY}{_MONTH}{_DAY}(?:[0-2]\d(?:[0-5]\d){{0,2}})?|(?:{_DAY}{_MONTH}|{_MONTH}{_DAY}){_CENTURY}"
+)
+_YEAR_AND_MONTH = re.compile(_CENTURY + _MONTH)
+_FEWEST_MONTHS = 4  # fewer six-digit numbers may end in 01 to 12 by chance
 
 
 @dataclass
@@ -49,6 +53,7 @@ class Choice:
     columns: list[Column]
     flags: list[Column] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    is_by_place: bool = False  # ends that no names confirm
 
 
 def choose(columns: list[Column], lines: Sequence[int], layout: Layout, delimiter: str) -> Choice:
@@ -61,7 +66,9 @@ def choose(columns: list[Column], lines: Sequence[int], layout: Layout, delimite
         if column not in numeric:
             _require_words(column, lines, layout)
     choice = Choice(_without(_without(numeric, _is_dates), is_coded_status))
-    has_labels = _drop_named_labels(choice, used)
+    blank = [column for column in used if column not in numeric and _lacks_values(column)]
+    choice.notes += [f"{column} has no values, and was passed over" for column in blank if column.name]
+    has_labels = _drop_named_labels(choice, used, blank)
     while 1 < len(choice.columns) <= len(ROLES) and (kinds := _kinds(choice.columns, layout.decimal, delimiter)):
         has_labels |= _drop_by_kind(choice, kinds)
     _put_in_order(choice, has_labels=has_labels)
@@ -90,6 +97,11 @@ def _holds_values(column: Column) -> bool:
     return any(is_value(cell) and not is_date(cell) for cell in cells)
 
 
+def _lacks_values(column: Column) -> bool:
+    """Whether a column is empty, though it may have been meant for the observations."""
+    return all(map(is_missing, column.cells)) and not (_is_described(column) or has_status_name(column))
+
+
 def _is_described(column: Column) -> bool:
     """Whether the name says that whatever is in the column describes the rows."""
     return bool(column.name) and (_is_label_name(column) or bool(set(column.words[-1:]) & (_DATES | _REMARKS)))
@@ -109,7 +121,9 @@ def _require_words(column: Column, lines: Sequence[int], layout: Layout) -> None
 def _is_dates(column: Column) -> bool:
     if column.role:
         return False
-    return bool(_DATES & {*column.words[:1], *column.words[-1:]}) or _all_match(_STAMP, column)
+    if _DATES & {*column.words[:1], *column.words[-1:]} or _all_match(_STAMP, column):
+        return True
+    return _all_match(_YEAR_AND_MONTH, column) and len(column.distinct) >= _FEWEST_MONTHS
 
 
 def _is_label_name(column: Column) -> bool:
@@ -138,17 +152,34 @@ def _is_label(column: Column, among: list[Column]) -> bool:
     return _is_label_name(column) and not may_be_count and _all_match(_WHOLE, column)
 
 
-def _drop_named_labels(choice: Choice, used: list[Column]) -> bool:
+def _counts_up(column: Column) -> bool:
+    cells = filled(column.cells)
+    return all(map(str.isdecimal, cells)) and all(int(b) == int(a) + 1 for a, b in itertools.pairwise(cells))
+
+
+def _drop_named_labels(choice: Choice, used: list[Column], blank: list[Column]) -> bool:
     """Returns whether there were any."""
     columns = choice.columns
     rest = [column for column in columns if not _is_label(column, columns)]
     if rest:
         choice.columns = rest
+    elif len(columns) > 1 and _cannot_be_ends(*columns[:2]):
+        raise InputError(f"the columns {_listed(columns)} all seem to label the rows; choose with columns = [...]")
     elif len(columns) == 1 < len(used):
+        if blank or _counts_up(columns[0]):
+            raise InputError(
+                f"{columns[0]} seems to label the rows, and no other holds numbers; "
+                f"if it does hold the values, write columns = {columns[0].key}"
+            )
         choice.notes.append(
             f"{columns[0]} was read as the values, as no other holds numbers; columns = {columns[0].key} confirms that"
         )
     return 0 < len(rest) < len(columns)
+
+
+def _is_padded(column: Column) -> bool:
+    """Whether it has numbers such as 007, as serial numbers do."""
+    return any(re.match(r"0\d", cell) for cell in column.distinct)
 
 
 def _kinds(columns: list[Column], decimal: str | None, delimiter: str) -> dict[Column, Kind]:
@@ -157,6 +188,8 @@ def _kinds(columns: list[Column], decimal: str | None, delimiter: str) -> dict[C
     for column in suspects:
         if column.distinct == {"1"} and not all(map(str.strip, column.cells)):
             return {column: Kind.FLAG}
+        if _is_padded(column) and not all(map(_is_padded, columns[:2])):
+            return {column: Kind.DOUBTFUL}
     if not suspects:
         return {}
     is_full = [all(map(str.strip, row)) for row in zip(*(column.cells for column in columns), strict=True)]
@@ -233,6 +266,7 @@ def _put_in_order(choice: Choice, *, has_labels: bool) -> None:
             raise InputError(
                 f"the columns {shown} do not look like {', '.join(usual)}; choose with columns = [...]{twice}"
             )
+        choice.is_by_place = True
         meaning = "low and high ends of intervals" + (" and their counts" if len(columns) == len(ROLES) else "")
         choice.notes.append(
             f"columns {shown} were read as the {meaning}, though no names say so; columns = [{shown}] confirms that"

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from natext.errors import InputError, suggestion
+from natext.evidence.observations import Observations
 from natext.expressions.extent import Allowance
 from natext.expressions.gambles import Event, EventVariable, Expression, Variable, as_expression
 from natext.expressions.numbers import exact
@@ -37,6 +38,11 @@ def model_from(document: Mapping[str, Any]) -> Model:
     >>> round(model.bounds().upper, 4)
     0.2
     """
+    return model_with_doubts(document, {})
+
+
+def model_with_doubts(document: Mapping[str, Any], doubts: Mapping[str, list[str]]) -> Model:
+    """As `model_from`, given the doubts about how each variable's tables were read."""
     top = checked_top(dict(document) if isinstance(document, Mapping) else document)
     names: Names = {}
     allowance = Allowance()
@@ -45,6 +51,8 @@ def model_from(document: Mapping[str, Any]) -> Model:
         with under("variables", name):
             names[name], found = read_variable(name, entry)
             evidence += found
+        if doubts.get(name):
+            next(item for item in found if isinstance(item, Observations))._doubts = tuple(doubts[name])
     variables = [value for value in names.values() if isinstance(value, Variable | EventVariable)]
     _define(section(top, "define", MAX_DEFINITIONS), names, allowance)
     with under("evidence"):

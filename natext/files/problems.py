@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import os
 import re
 import warnings
@@ -12,12 +13,12 @@ from typing import Any
 
 from natext.errors import InputError
 from natext.expressions.gambles import Variable
-from natext.files.documents import MAX_VARIABLES, checked_top, model_from, section
+from natext.files.documents import MAX_VARIABLES, checked_top, model_from, model_with_doubts, section
 from natext.files.layout import MAX_ROWS, Censoring, Layout
 from natext.files.reading import KeyedError, at, decode, is_unicode, read_bytes, under
 from natext.files.toml_text import line_of, parse_toml
 from natext.files.values import typed
-from natext.files.variables import MAX_ALSO, TABLE_KEYS, entry_of, notes_of, ranged
+from natext.files.variables import MAX_ALSO, TABLE_KEYS, entry_of, ranged
 from natext.model import Model
 
 __all__ = ["load", "model_from", "read_document"]
@@ -35,19 +36,19 @@ def load(path: str | os.PathLike[str]) -> Model:
     InputError
         For any mistake in the file or its data tables, with the line and the key.
     """
-    with _opened(path) as document:
-        return model_from(document)
+    with _opened(path) as (document, doubts):
+        return model_with_doubts(document, doubts)
 
 
 def read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The content of a problem file as plain values, with each data table inlined, so that it stands alone."""
-    with _opened(path) as document:
+    with _opened(path) as (document, _):
         return document
 
 
 @contextlib.contextmanager
-def _opened(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
-    """The file's document. Mistakes found in it while it is open are given their file and line."""
+def _opened(path: str | os.PathLike[str]) -> Iterator[tuple[dict[str, Any], dict[str, list[str]]]]:
+    """The file's document, and the doubts about its tables. Mistakes found meanwhile are given their file and line."""
     with at(str(path)):
         content = read_bytes(path, MAX_BYTES)
         declared = re.match(rb"(?:(?![ \t]*\[)[^\n]*+\n)*?[ \t]*encoding *= *[\"']([\w -]+)[\"']", content[:10_000])
@@ -55,15 +56,15 @@ def _opened(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
         is_guessed = not declared and not is_unicode(content)
         tables = _Tables(Path(path).parent)
         try:
-            yield _inlined(parse_toml(text), tables)
+            yield _inlined(parse_toml(text), tables), tables.doubts
         except InputError as error:
             line = line_of(text, error.keys) if isinstance(error, KeyedError) else None
             doubt = f" ({_GUESSED})" * (is_guessed and not str(error).isascii())
             raise InputError(f"line {line}: " * bool(line) + f"{error}{doubt}") from None
     if is_guessed:
         warnings.warn(f"{path}: {_GUESSED}", stacklevel=4)
-    for warning in tables.warnings:
-        warnings.warn(warning, stacklevel=4)
+    for doubt in itertools.chain.from_iterable(tables.doubts.values()):
+        warnings.warn(doubt, stacklevel=4)
 
 
 def _inlined(parsed: dict[str, Any], tables: _Tables) -> dict[str, Any]:
@@ -90,7 +91,7 @@ class _Tables:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.rows = folder, 0
-        self.warnings: list[str] = []
+        self.doubts: dict[str, list[str]] = {}  # by variable
 
     def inline(self, entry: dict[str, Any], variable: Variable) -> None:
         if "data" not in entry:
@@ -117,9 +118,7 @@ class _Tables:
             self.rows += len(table.values)
             if self.rows > MAX_ROWS:
                 raise InputError(f"together the tables pass the limit of {MAX_ROWS} rows")
-        if table.notes:
-            entry["notes"] = notes_of(entry) + [f"{name}: {note}" for note in table.notes]
-            self.warnings += (f"{path}: {note}" for note in table.notes)
+        self.doubts.setdefault(variable.name, []).extend(f"{name}: {note}" for note in table.notes)
         if table.values.shape[1] == 1:
             entry["samples"] = table.values[:, 0].tolist()
         else:

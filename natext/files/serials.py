@@ -78,7 +78,8 @@ def kind_of_count(values: Array) -> Kind:
         return Kind.FLAG
     if own.is_calendar:
         return Kind.LABEL
-    return Kind.DOUBTFUL if len(values) >= _LONG and own.is_run and own.is_sorted else Kind.DATA
+    is_index = len(values) >= _LONG and own.is_run and own.is_sorted
+    return Kind.DOUBTFUL if is_index or (own.is_years and len(values) > 1) else Kind.DATA
 
 
 def kind_of_end(values: Array, other: Array, *, is_low: bool) -> Kind:
@@ -97,9 +98,10 @@ def kind_of_end(values: Array, other: Array, *, is_low: bool) -> Kind:
     is_unlike = is_far or (is_short and is_disjoint and (is_crossed or (other % 1).any()))
     is_steadier = is_short and other.max() / _WIDER - other.min() / _WIDER > np.ptp(values)
 
-    if own.is_binary and (is_long or is_far or is_crossed):
+    if own.is_binary and (is_unlike or is_crossed or (is_long and widths.max() > 1)):
         return Kind.FLAG
-    if is_tiny and is_short and np.isin(values, _CODES).all() and not own.is_run:
+    may_be_codes = np.isin(values, _CODES).all() and not own.is_run and (is_long or (is_short and np.ptp(values)))
+    if is_tiny and may_be_codes:
         return Kind.FLAG
     if (widths == widths[0]).all() and not is_unlike:  # classes of one width
         return Kind.DOUBTFUL if is_long and own.is_run and own.is_from_start and is_low else Kind.DATA
@@ -117,4 +119,5 @@ def kind_of_end(values: Array, other: Array, *, is_low: bool) -> Kind:
         return Kind.DOUBTFUL
     if own.is_dense and is_short and own.is_rising and (is_far or (is_long and is_disjoint)):
         return Kind.DOUBTFUL
-    return Kind.DOUBTFUL if own.is_dense and is_long and is_far and np.ptp(values) else Kind.DATA
+    is_regular = own.is_dense or not np.diff(values, 2).any()
+    return Kind.DOUBTFUL if is_regular and is_long and is_far and np.ptp(values) else Kind.DATA

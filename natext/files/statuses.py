@@ -27,7 +27,8 @@ _CODED = re.compile(r"event|failure|outcome|state|dead|death")
 
 _CENSORED_PHRASE = re.compile(
     r"(?<!not )\b(?:censored|suspended(?! (?!at|after|before)\w)|run[- ]?outs?|(?:over|under|out of)[- _]?range"
-    r"|off[- ]?scale|no (?:failure|fracture|break)|(?:not|never|didn't) (?:yet )?(?:fail|br[eo])\w*|un(?:failed|broken)"
+    r"|off[- ]?scale|no (?:failure|fracture|break)|(?:not|never|didn't) (?:yet )?(?:fail|br[eo])\w*"
+    r"|un(?:failed|broken)|(?:sensor|gauge|signal|detector) (?:saturat|overload)\w*"
     r"|surviv(?:ed|or)|still (?:running|working|in service)|not detected|non[- ]?detects?|durchläufer"
     r"|(?:below|above) (?:the )?(?:detection|limit|range|lo[dq]))\b|^[<>≤≥]=? ?(?:lo[dqr]|m?dl|rl)?$",
     re.MULTILINE,
@@ -50,7 +51,7 @@ def _name(column: Column) -> str:
     return " ".join(column.words).rstrip("? ")
 
 
-def _has_status_name(column: Column) -> bool:
+def has_status_name(column: Column) -> bool:
     return any(pattern.search(_name(column)) for pattern in (_STATUS, _YES_IS_CENSORED, _YES_IS_OBSERVED))
 
 
@@ -60,7 +61,7 @@ def _are_codes(marks: Collection[str]) -> bool:
 
 def is_coded_status(column: Column) -> bool:
     """Whether a column of numbers is a status by its name."""
-    if not (_has_status_name(column) or _CODED.fullmatch(_name(column))):
+    if not (has_status_name(column) or _CODED.fullmatch(_name(column))):
         return False
     return len(column.distinct) <= FEW_MARKS and _are_codes(set(map(mark_of, column.distinct)))
 
@@ -93,7 +94,9 @@ def _looks_like_status(column: Column, cells: set[str]) -> bool:
         return False
     if any(map(_FAILED.fullmatch, given)) or ("f" in given and given - {"f"} <= _BESIDE_F):
         return not all(map(_OBSERVED.fullmatch, marks))
-    if _has_status_name(column) or is_coded_status(column):
+    if given == {"e", "c"} or (_CODED.fullmatch(_name(column)) and "f" in given and len(given) == 2):
+        return True
+    if has_status_name(column) or is_coded_status(column):
         return not all(_is_plain(column, mark) for mark in given)
     return len(marks) > 1 and (given <= _YES | _NO or (len(given) == 1 and given <= _TICKS))
 

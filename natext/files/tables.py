@@ -106,7 +106,8 @@ def read_observations(
     )
     with at(str(path)):
         table = read_table(path, layout)
-        found = table.observations(variable, error=error, s=s, notes=[f"{Path(path).name}: {n}" for n in table.notes])
+        found = table.observations(variable, error=error, s=s)
+    found._doubts = tuple(f"{Path(path).name}: {note}" for note in table.notes)
     for note in table.notes:
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return found
@@ -119,14 +120,16 @@ class Table:
     values: Array
     lines: Sequence[int]
     notes: list[str]
+    is_by_place: bool
 
     def observations(self, variable: Variable, **options: Any) -> Observations:
         try:
             return Observations(variable, self.values, **options)
         except InputError as error:
             if found := re.match(r"(observation|count) (\d+), (.*?), (is .*)", str(error)):
+                hint = "; if the columns are not ends, choose with columns = [...]" if self.is_by_place else ""
                 raise InputError(
-                    f"line {self.lines[int(found[2]) - 1]}: the {found[1]} {found[3]} {found[4]}"
+                    f"line {self.lines[int(found[2]) - 1]}: the {found[1]} {found[3]} {found[4]}{hint}"
                 ) from None
             raise
 
@@ -171,7 +174,7 @@ def read_table(path: str | os.PathLike[str], layout: Layout) -> Table:
         notes += doubts_about_marks(marks, values, lines, layout)
     notes += doubts_about_statuses(others, choice.flags, values, lines, layout)
     notes += doubts_about_totals(others, values, lines, layout)
-    return Table(values, lines, notes)
+    return Table(values, lines, notes, choice.is_by_place)
 
 
 def _rows(path: str | os.PathLike[str], layout: Layout, notes: list[str]) -> tuple[Rows, str]:

@@ -25,13 +25,13 @@ MAX_ALSO = 100
 TABLE_KEYS = ("columns", "censoring", "header", "skip", "footer", "delimiter", "decimal", "encoding", "sheet")
 _EVIDENCE_KEYS = (
     *("mean", "sd", "mode", "symmetric", "density", "density_on", "distribution", "parametric"),
-    *("intervals", "counts", "masses", "samples", "error", "s", "notes", "fuzzy", "data", *TABLE_KEYS),
+    *("intervals", "counts", "masses", "samples", "error", "s", "fuzzy", "data", *TABLE_KEYS),
 )
 _KEYS = ("range", "event", "also", *_EVIDENCE_KEYS)
 _PARAMETERS = {name for forms in ENGINEERING.values() for form in forms for name in form.parameters}
 _OBSERVED = ("samples", "intervals", "data")
 _NEEDS = {
-    **dict.fromkeys(("counts", "error", "s", "notes"), _OBSERVED),
+    **dict.fromkeys(("counts", "error", "s"), _OBSERVED),
     **dict.fromkeys(TABLE_KEYS, ("data",)),
     **{"masses": ("intervals",), "density_on": ("density",), "parametric": ("distribution",)},
 }
@@ -166,7 +166,7 @@ def _by_row(rows: str) -> Iterator[None]:
 
 
 def _random_set(variable: Variable, entry: dict[str, Any]) -> RandomSet:
-    for key in ("counts", "error", "s", "notes", "samples"):
+    for key in ("counts", "error", "s", "samples"):
         if key in entry:
             raise KeyedError(f"{key} is for observations, but masses makes this a given random set", (key,))
     with _by_row("intervals"):
@@ -184,11 +184,5 @@ def _observations(variable: Variable, entry: dict[str, Any]) -> Observations:
         else:
             with under(key):
                 exact(options[key], key)
-    notes = notes_of(entry)
     with _by_row(rows):
-        return Observations(variable, _listed(entry, rows), notes=notes, **options)
-
-
-def notes_of(entry: dict[str, Any]) -> list[str]:
-    with under("notes"):
-        return [typed(note, str) for note in typed(entry.get("notes", []), list)]
+        return Observations(variable, _listed(entry, rows), **options)

@@ -152,8 +152,7 @@ def _keys(item: Any) -> dict[str, Any]:
             rows = item.intervals
             is_precise = np.array_equal(rows[:, 0], rows[:, 1])
             keys = {"samples": rows[:, 0].tolist()} if is_precise else {"intervals": rows.tolist()}
-            keys |= {} if (item.counts == 1).all() else {"counts": item.counts.tolist()}
-            return keys | {"s": item.s} | ({"notes": list(item.notes)} if item.notes else {})
+            return keys | ({} if (item.counts == 1).all() else {"counts": item.counts.tolist()}) | {"s": item.s}
         case RandomSet():
             return {"intervals": item.intervals.tolist(), "masses": item.masses.tolist()}
         case FuzzySet():

@@ -9,8 +9,8 @@ from math import inf
 
 import pytest
 
-from natext import InputError, Model, Observations, P, Variable, load, load_result, read_observations
-from natext.files.problems import model_from, read_document
+from natext import InputError, Model, P, Variable, load, load_result, read_observations
+from natext.files.problems import read_document
 from natext.files.writing import document_of, write_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -71,13 +71,20 @@ def test_two_labels(read, header):
 def test_a_label_beside_named_ends(read):
     for text in tables(("year", [1990, 2003]), ("lower", [1, 2]), ("upper", [3, 5])):
         found = read(text)
-        assert (found.intervals.tolist(), found.counts.tolist(), found.notes) == ([[1, 3], [2, 5]], [1, 1], ())
+        assert (found.intervals.tolist(), found.counts.tolist(), found._doubts) == ([[1, 3], [2, 5]], [1, 1], ())
 
 
 def test_a_label_that_only_its_numbers_show_is_reported(read):
-    assert "column 1 was passed over" in read("1\t5.5\n2\t6.5\n3\t4.9\n").notes[0]
-    assert read("id,load\n1,5.5\n2,6.5\n").notes == ()
-    assert "'year' was read as the values" in read("year,peak\n1990,high\n1991,very high\n").notes[0]
+    assert "column 1 was passed over" in read("1\t5.5\n2\t6.5\n3\t4.9\n")._doubts[0]
+    assert read("id,load\n1,5.5\n2,6.5\n")._doubts == ()
+    assert "'year' was read as the values" in read("year,peak\n1990,high\n1996,very high\n")._doubts[0]
+    assert "'b' has no values" in read("a,b\n1.5,\n2.5,\n")._doubts[0]
+
+
+@pytest.mark.parametrize("text", ["year,peak\n1990,\n1996,n/a\n", "id,load\n1,high\n2,low\n3,low\n"])
+def test_a_label_does_not_stand_in_for_missing_values(read, text):
+    with pytest.raises(InputError, match="seems to label the rows"):
+        read(text)
 
 
 @pytest.mark.parametrize(
@@ -86,14 +93,14 @@ def test_a_label_that_only_its_numbers_show_is_reported(read):
         *("0{}.03.2024", "{}.3.24", "0{}.03.", "2024.03.0{}", "2024-03-0{}", "3/{}/2024", "2024030{}", "2024030{}1430"),
         *("{} Mar 2024", "{}-Mar-24", "{}. März 2024", "Mar {}, 2024", "{}-Mar", "2024-0{}", "0{}/2024", "199{}/99"),
         *("2024-W1{}", "2024年3月{}日", "0{}.03.2024 14:30", "2024-03-0{}T14:30:00Z", "2024030{}T1430", "1{}:30"),
-        *("{}:30:15", "{}:30 PM", "{} am", "1{}h30", "2024 03 0{}"),
+        *("{}:30:15", "{}:30 PM", "{} am", "1{}h30", "2024 03 0{}", "0{}032024", "20240{}"),
     ],
 )
 @pytest.mark.parametrize(("name", "header"), [("Date", True), ("taken", True), ("", False)])
 def test_dates_do_no_harm(read, spelling, name, header):
     for text in tables((name, [spelling.format(day) for day in (5, 2, 7, 1, 3, 8)]), ("load", LOADS), header=header):
         found = read(text)
-        assert (found.intervals.tolist(), found.notes) == (POINTS, ()), text
+        assert (found.intervals.tolist(), found._doubts) == (POINTS, ()), text
 
 
 @pytest.mark.parametrize(
@@ -118,7 +125,7 @@ def test_ends_with_unknown_names_are_read_with_a_warning(read, rows):
         found = read(text)
     assert found.intervals.tolist() == [row[:2] for row in rows]
     assert found.counts.tolist() == [[*row, 1][2] for row in rows]
-    assert read(text, columns=list("abc")[: len(rows[0])]).notes == ()
+    assert read(text, columns=list("abc")[: len(rows[0])])._doubts == ()
 
 
 @pytest.mark.parametrize(
@@ -130,6 +137,10 @@ def test_ends_with_unknown_names_are_read_with_a_warning(read, rows):
         "a,b\n201,391\n202,398\n205,405\n207,377\n208,412\n",
         "a,b,c\n10,12,1\n11,15,2\n9,14,3\n8,9,4\n7,9,5\n",
         "id,year\n1,1990\n2,1985\n",
+        "a,b\n001,391\n007,398\n",
+        "a,b\n0,391\n10,398\n20,377\n30,380\n40,390\n",
+        "a,b\n391,20.5\n398,21\n",
+        "a,b,c\n1,2,1990\n3,4,1985\n",
         "id,a,b\n1,2.5,3\n2,2.5,4\n",
         "year,count\n1990,4\n1991,7\n",
         "cracks,n\n0,40\n1,31\n2,17\n3,19\n4,20\n",
@@ -147,6 +158,7 @@ MARKED = [
     *(("remarks", "", "overrange"), ("remarks", "fine", "test stopped, no failure"), ("k", "", "*"), ("q", "=", ">")),
     *(("censored", 0, 1), ("event", 1, 0), ("status", 2, 1), ("k", 1, 0), ("k", "", 1), ("k", "1.0", "0.0")),
     *(("k", "FALSE", "TRUE"), ("stopped", "no", "yes"), ("Status", "kaputt", "heil")),
+    *(("type", "E", "C"), ("state", "F", "W"), ("note", "", "sensor saturated")),
 ]
 
 
@@ -159,7 +171,7 @@ def test_a_status_is_explained_or_refused(read, name, observed, censored):
         with pytest.warns(UserWarning, match="looks like a status.*censoring"):
             assert read(text, columns="hours").intervals.tolist() == [[life, life] for life in LIVES]
         found = read(text, censoring={"column": name, "above": censored})
-        assert (found.intervals.tolist(), found.notes) == (RUNNING, ()), text
+        assert (found.intervals.tolist(), found._doubts) == (RUNNING, ()), text
 
 
 @pytest.mark.parametrize(("observed", "censored"), [("F", "S"), (0, 1), (2, 1), ("", "overrange")])
@@ -196,7 +208,7 @@ def test_a_status_far_down(read):
 )
 def test_what_hides_no_censoring_is_passed_over(read, text, rows):
     found = read(text)
-    assert (found.intervals.tolist(), found.notes) == (rows, ())
+    assert (found.intervals.tolist(), found._doubts) == (rows, ())
 
 
 def test_marks_of_both_sides(read):
@@ -314,9 +326,9 @@ def test_a_total_is_refused(read, text, footer):
 
 
 def test_what_may_be_a_total_is_reported(read):
-    assert "line 4 may be a summary" in read("1\n2\n3\n6\n").notes[0]
-    assert "line 3 was read as an observation" in read("a,1\nb,2\nSubtotal,3\n" + "c,5\n" * 11).notes[0]
-    assert read("id,load\nA,391\nB,398\n,377\n").notes == ()
+    assert "line 4 may be a summary" in read("1\n2\n3\n6\n")._doubts[0]
+    assert "line 3 was read as an observation" in read("a,1\nb,2\nSubtotal,3\n" + "c,5\n" * 11)._doubts[0]
+    assert read("id,load\nA,391\nB,398\n,377\n")._doubts == ()
 
 
 def problem(folder, table, keys=""):
@@ -325,19 +337,20 @@ def problem(folder, table, keys=""):
     return folder / "p.toml"
 
 
-def test_censoring_and_notes_outlive_the_table(tmp_path):
+def test_censoring_outlives_the_table(tmp_path):
     table = "hours,status\n120,F\n340,F\n410,\n500,S\n500,S\n500,S\n"
     path = problem(tmp_path, table, ', censoring = { column = "status", above = "S" }')
     read = read_observations(X, tmp_path / "t.csv", censoring={"column": "status", "above": "S"})
-    models = [load(path), model_from(read_document(path)), Model([read], query=P(X <= 600))]
+    models = [load(path), Model([read], query=P(X <= 600))]
     (tmp_path / "t.csv").unlink()
     for model in models:
         write_problem(document_of(model), path)
         model.bounds().save(tmp_path / "r.json")
-        for result in (model.bounds(), load(path).bounds(), load_result(tmp_path / "r.json")._model.bounds()):
+        saved = load_result(tmp_path / "r.json")
+        assert sum(note.startswith("X: t.csv: the rows with '', 'F'") for note in saved.notes) == 1
+        for result in (saved, saved._model.bounds(), load(path).bounds()):
             # Three of six have failed by then; three more, and one unseen, may have.
             assert (result.lower, result.upper) == pytest.approx((3 / 7, 1))
-            assert sum(note.startswith("X: t.csv: the rows with '', 'F'") for note in result.notes) == 1
 
 
 def test_a_warning_reaches_every_output(tmp_path):
@@ -350,11 +363,13 @@ def test_a_warning_reaches_every_output(tmp_path):
         assert "were read as the low and high ends" in text
 
 
-def test_notes_are_checked():
-    with pytest.raises(InputError, match="list of texts"):
-        Observations(X, [1], notes="doubtful")
-    with pytest.raises(InputError, match=r"X\.notes: expected text"):
-        model_from({"variables": {"X": {"samples": [1], "notes": [1]}}})
+def test_a_result_with_a_warning_can_be_explained_and_verified(tmp_path):
+    pytest.importorskip("flint")
+    result = load(problem(tmp_path, "a,b,c\n100,700,2\n>300,400,3\n650,>700,1\n")).bounds()
+    assert (result.lower, result.upper) == pytest.approx((3 / 7, 6 / 7))
+    assert result.sensitivity().lower
+    result.save(tmp_path / "r.json")
+    subprocess.run([sys.executable, "-m", "natext", "verify", tmp_path / "r.json"], capture_output=True, check=True)
 
 
 def test_the_decimal_context_does_not_matter(tmp_path):

@@ -51,7 +51,7 @@ CALCULATED = ' fullCalcOnLoad="1"', ""
 @pytest.mark.parametrize("top", [[], [["taken", "load"]]])
 def test_date_cells(read, when, top):
     found = read([*top, [when, 391], [when, 398.5]])
-    assert (found.intervals.tolist(), found.notes) == (POINTS, ())
+    assert (found.intervals.tolist(), found._doubts) == (POINTS, ())
 
 
 def test_statuses(read):
@@ -73,7 +73,7 @@ def test_formulas_that_were_never_calculated(read, edits, options):
 def test_formulas_that_were_calculated(read):
     rows = [["load"], ["=1-1"], ["=2*2"]]
     found = read(rows, saved("1-1", 0), saved("2*2", 4), CALCULATED)
-    assert (found.intervals.tolist(), found.notes) == ([[0, 0], [4, 4]], ())
+    assert (found.intervals.tolist(), found._doubts) == ([[0, 0], [4, 4]], ())
     with pytest.warns(UserWarning, match="0 in row 2 may never have been calculated"):
         assert read(rows, saved("1-1", 0), saved("2*2", 4)).intervals.tolist() == [[0, 0], [4, 4]]
 
@@ -86,7 +86,7 @@ def test_what_is_hidden_is_read_and_reported(read):
     with pytest.warns(UserWarning, match="hides"):
         found = read([["id", "load"], ["a", 391], ["b", 398.5]], prepare=hide)
     assert found.intervals.tolist() == POINTS
-    assert [note.partition(";")[0] for note in found.notes] == [
+    assert [note.partition(";")[0] for note in found._doubts] == [
         "b.xlsx: the sheet hides row 3",
         "b.xlsx: the sheet hides column 2",
     ]
