@@ -12,6 +12,7 @@ from natext.errors import InputError
 from natext.explain.cdfs import cdf_bounds
 from natext.explain.quantiles import quantile_bounds
 from natext.explain.sheets import csv_text, replace_file
+from natext.explain.solving import Clock
 from natext.files.problems import load
 from natext.files.reading import at
 from natext.result import FORMAT
@@ -44,13 +45,15 @@ def command(
     plot: Path | None,
     workers: int | None,
     scheduler: str | None,
+    time_limit: float,
     **search: Any,
 ) -> None:
     """Bound the CDF of an expression, or its quantiles.
 
-    With --quantile, the CDF is left out unless another option asks for it. The time limit is for the whole CDF, and
-    again for each quantile.
+    With --quantile, the CDF is left out unless another option asks for it. The time limit is for all the answers
+    together.
     """
+    clock = Clock(time_limit)
     model = load(file)
     if places and count is not None:
         raise InputError("give --at or --count, not both")
@@ -58,12 +61,16 @@ def command(
         raise InputError("CSV holds the CDF only; with --quantile, write it to a file with -o")
     curves.check_outputs(file, output, plot, as_json=as_json, as_csv=as_csv)
     where = curves.values_of(places) or (33 if count is None else count)
-    found = None
+    asked, found, quantiles = curves.values_of(levels), None, []
+    wants_cdf = bool(not levels or places or count is not None or output or plot)
     with at(str(file)):
-        quantiles = [quantile_bounds(model, expression, p, given=given, **search) for p in curves.values_of(levels)]
-    if not levels or places or count is not None or output or plot:
+        for index, level in enumerate(asked):
+            seconds = clock.share(len(asked) - index + wants_cdf)
+            quantiles.append(quantile_bounds(model, expression, level, given=given, time_limit=seconds, **search))
+    if wants_cdf:
         with options.executor(workers, scheduler) as executor, at(str(file)):
-            found = cdf_bounds(model, expression, where, given=given, executor=executor, **search)
+            seconds = clock.share(1)
+            found = cdf_bounds(model, expression, where, given=given, time_limit=seconds, executor=executor, **search)
     text = csv_text(found.points, {"expression": found.expression}) if found else ""
     if as_json:
         listed = {"quantiles": [quantile.to_dict() for quantile in quantiles]}

@@ -9,6 +9,7 @@ import click
 
 from natext.cli import curves, options
 from natext.explain.designs import design
+from natext.explain.solving import Clock
 from natext.files.problems import load
 from natext.files.reading import at
 
@@ -25,15 +26,16 @@ from natext.files.reading import at
 @curves.query
 @options.as_json
 @options.search_options
-def command(file: Path, number: str, query: str | None, as_json: bool, **search: Any) -> None:
+def command(file: Path, number: str, query: str | None, as_json: bool, time_limit: float, **search: Any) -> None:
     """Find the least value of a number that meets a target.
 
     NUMBER is named as for `natext sweep`. At the value found, every distribution that fits the evidence meets the
     target. If no such value is found, the exit status is 1.
     """
+    clock = Clock(time_limit)
     model = load(file)
     with at(str(file)):
-        found = design(model, number, query, **search)
+        found = design(model, number, query, time_limit=clock.share(1), **search)
     if as_json:
         options.echo_json(found.to_dict())
     else:

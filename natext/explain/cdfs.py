@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
-import math
 import numbers
 import warnings
 from collections.abc import Iterable, Sequence
@@ -11,19 +11,21 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from natext.errors import ContradictionError, ConvergenceWarning, InputError, SolverError
+from natext.errors import ContradictionError, ConvergenceWarning, InputError
 from natext.explain.decimals import shortest
-from natext.explain.quantiles import Quantity, search_quantile
+from natext.explain.quantities import Quantity
 from natext.explain.results import CDFBounds, Point
 from natext.explain.solving import Clock, Task, checked, completed
+from natext.explain.spans import monotone, span
 from natext.explain.sweeps import checked_values
-from natext.explain.thresholds import Series
+from natext.explain.thresholds import raise_with_conflict
 from natext.expressions.gambles import Event, Expression
 from natext.model import Model
 
-_TAIL = 0.01
 _BATCH = 8  # the same with any executor, so that the same values are chosen
 _MOST_POINTS = 10_000
+_MOST_AT_ONCE = 128
+_NOT_REACHED = "not reached in the time limit"
 
 
 def cdf_bounds(
@@ -64,58 +66,101 @@ def cdf_bounds(
         count = int(at)
         if not 2 <= count <= _MOST_POINTS:
             raise InputError(f"a CDF takes from 2 to {_MOST_POINTS} points, not {at}")
-        batch = _evenly(*_span(quantity, clock, options), min(count, _BATCH + 1))
+        batch = _evenly(*span(quantity, Clock(clock.share(3)), options), min(count, _BATCH + 1))
     else:
         batch = sorted(set(checked_values(at)))  # type: ignore[arg-type]
         count = len(batch)
-    confidence, seed = options.get("confidence", 0.999), options.get("seed", 0)
-    points: list[Point] = []
-    notes: list[str] = []
+    curve = _Curve(quantity, clock, options, count, executor)
     while batch:
-        own = options | {"confidence": 1 - (1 - confidence) / count, "seed": seed + 500 + 1000 * len(points)}
-        # An executor is given its tasks at once. Here, time that one point does not need goes to the next.
-        for group in [batch] if executor else [[x] for x in batch]:
-            own["time_limit"] = clock.share((count - len(points)) / 2)
-            tasks = [Task(x, quantity.draft.asking(quantity.below(x)), dict(own)) for x in group]
-            points += (_usable(point, quantity, notes) for point in completed(tasks, executor, notes))
-        points.sort(key=lambda point: point.value)
-        batch = [] if clock.expired else _gaps(points, min(_BATCH, count - len(points)))
-    result = CDFBounds(quantity.text, _monotone(points), model.title, notes=tuple(dict.fromkeys(notes)))
-    if not result.converged and options.get("method") not in ("grid", "mean-value"):
+        curve.add(batch)
+        batch = _gaps(curve.points, min(_BATCH, count - len(curve.points)))
+        if batch and clock.expired:
+            curve.notes.append(f"there was time to choose only {len(curve.points)} of the {count} values")
+            break
+    curve.improve()
+    if missed := sum(point.message == _NOT_REACHED for point in curve.points):
+        curve.notes.append(f"{missed} values were {_NOT_REACHED}, and have the bounds of their neighbours")
+    result = CDFBounds(quantity.text, monotone(curve.points), model.title, notes=tuple(dict.fromkeys(curve.notes)))
+    if not result.converged and (missed or options.get("method") not in ("grid", "mean-value")):
         warnings.warn("at some values the bounds on the CDF have not converged", ConvergenceWarning, stacklevel=2)
-    return replace(result, confidence=confidence) if result.guarantee == "statistical" else result
+    return replace(result, confidence=curve.confidence) if result.guarantee == "statistical" else result
 
 
-def _usable(point: Point, quantity: Quantity, notes: list[str]) -> Point:
-    if point.status == "invalid":
-        raise InputError(point.message)
-    if point.status == "contradiction":
-        quantity.model.bounds(quantity.below(point.value))  # raises it, with its conflict
-        raise ContradictionError(f"the evidence contradicts itself: {point.message}")
-    if point.status == "failed":
-        notes.append(f"the solver failed at some values: {point.message}")
-        return replace(point, lower=0.0, upper=1.0)
-    return point
+class _Curve:
+    """The points of a CDF, which share the time and the risk."""
+
+    def __init__(
+        self, quantity: Quantity, clock: Clock, options: dict[str, Any], count: int, executor: Executor | None
+    ) -> None:
+        self.quantity, self.clock, self.options, self.count, self.executor = quantity, clock, options, count, executor
+        self.confidence: float = options.get("confidence", 0.999)
+        self.found: dict[float, Point] = {}
+        self.allowed: dict[float, float] = {}  # the seconds that each value was last given
+        self.notes: list[str] = []
+        self.asked = 0
+
+    @property
+    def points(self) -> list[Point]:
+        return [self.found[x] for x in sorted(self.found)]
+
+    def add(self, values: Sequence[float]) -> None:
+        self.found |= {x: Point(x, "solved", lower=0.0, upper=1.0, message=_NOT_REACHED) for x in values}
+        # Coarse to fine, so that the points that there is time for are spread over the whole curve.
+        order = sorted(range(len(values)), key=lambda index: f"{index:032b}"[::-1])
+        self._solve([values[index] for index in order], self.count - len(self.found))
+
+    def improve(self) -> None:
+        """Give the time that is left to the points that ran out of it. A sampled one has spent its risk."""
+        while not self.clock.expired:
+            late = [
+                x
+                for x, point in self.found.items()
+                if not point.converged and point.guarantee == "certified" and point.seconds >= self.allowed[x]
+            ]
+            if not late or self.clock.share(len(late)) < 2 * max(self.allowed[x] for x in late):
+                return
+            self._solve(late, 0)
+
+    def _solve(self, values: Sequence[float], later: int) -> None:
+        # An executor may have just one worker, so the limits of its tasks add up to no more than the time left.
+        size, thrift = (_MOST_AT_ONCE, 1) if self.executor else (1, 2)
+        for start in range(0, len(values), size):
+            if self.clock.expired and self.asked:
+                return
+            seconds = self.clock.share((len(values) - start + later) / thrift)
+            tasks = [self._task(x, seconds) for x in values[start : start + size]]
+            with contextlib.closing(completed(tasks, self.executor, self.notes)) as answers:
+                for point in answers:
+                    self._keep(point)
+                    if self.clock.expired:
+                        return
+
+    def _task(self, x: float, seconds: float) -> Task:
+        own = {
+            "confidence": 1 - (1 - self.confidence) / self.count,
+            "seed": self.options.get("seed", 0) + 500 + 1000 * self.asked,
+            "time_limit": seconds,
+        }
+        self.asked, self.allowed[x] = self.asked + 1, seconds
+        return Task(x, self.quantity.draft.asking(self.quantity.below(x)), self.options | own)
+
+    def _keep(self, point: Point) -> None:
+        if point.status == "invalid":
+            raise InputError(point.message)
+        if point.status == "contradiction":
+            error = ContradictionError(f"the evidence contradicts itself: {point.message}")
+            query = self.quantity.below(point.value)
+            raise_with_conflict(error, self.quantity.model, self.clock, self.options | {"query": query})
+        if point.status == "failed":
+            self.notes.append(f"the solver failed at some values: {point.message}")
+            point = replace(point, lower=0.0, upper=1.0)
+        earlier = self.found[point.value]
+        if point.converged or _width(point) <= _width(earlier):
+            self.found[point.value] = point
 
 
-def _span(quantity: Quantity, clock: Clock, options: dict[str, Any]) -> tuple[float, float]:
-    """Where the bounds on the CDF rise. It only steers the choice of values."""
-    rough = {key: value for key, value in options.items() if key != "rtol"}
-    ends = []
-    for level, side in ((_TAIL, "lower"), (1 - _TAIL, "upper")):
-        try:
-            found = search_quantile(quantity, level, Series(Clock(clock.share(6)), 0.05, rough), [side])
-        except SolverError:
-            continue
-        own = [getattr(found, side), getattr(found, f"{side}_attained")]
-        if all(end is not None and math.isfinite(end) for end in own):
-            ends.append(own[0])
-    ends += [end for end in quantity.hull if math.isfinite(end)] if len(ends) < 2 else []
-    low, high = min(ends, default=-1.0), max(ends, default=1.0)
-    margin = 0.05 * (high - low) or abs(low) or 1.0
-    if low < high:  # just short of the least value the CDF is still 0, which is worth a point
-        return low - margin if low > quantity.hull[0] else low - margin / 5, min(high + margin, quantity.hull[1])
-    return low - margin, high + margin
+def _width(point: Point) -> float:
+    return (1.0 if point.upper is None else min(point.upper, 1.0)) - max(point.lower or 0.0, 0.0)
 
 
 def _evenly(low: float, high: float, count: int) -> list[float]:
@@ -125,19 +170,14 @@ def _evenly(low: float, high: float, count: int) -> list[float]:
 
 
 def _gaps(points: Sequence[Point], count: int) -> list[float]:
-    """New values, in the gaps whose steps leave the most area in doubt."""
+    """New values, in the gaps where the bounds rise most. Width counts too, or an atom would draw them all."""
     gaps = []
-    for left, right in itertools.pairwise(_monotone(points)):
+    for left, right in itertools.pairwise(monotone(points)):
         rise = sum(getattr(right, side) - getattr(left, side) for side in ("lower", "upper"))
         width = right.value - left.value
         middle = shortest(left.value + 0.4 * width, left.value + 0.6 * width)
         if rise > 1e-9 and left.value < middle < right.value:
-            gaps.append((rise * width, middle))
-    return sorted(middle for _, middle in sorted(gaps, reverse=True)[:count])
-
-
-def _monotone(points: Sequence[Point]) -> tuple[Point, ...]:
-    """A CDF does not fall, so a lower bound holds further right too, and an upper bound further left."""
-    lower = itertools.accumulate((max(point.lower or 0.0, 0.0) for point in points), max)
-    upper = itertools.accumulate((1.0 if point.upper is None else min(point.upper, 1.0) for point in points[::-1]), min)
-    return tuple(replace(p, lower=a, upper=b) for p, a, b in zip(points, lower, list(upper)[::-1], strict=True))
+            gaps.append((rise * rise * width, middle))
+    # A gap waits until it matters as much as a half of the worst one will.
+    worst = sorted(gaps, reverse=True)[:count]
+    return sorted(middle for doubt, middle in worst if doubt >= worst[0][0] / 8)

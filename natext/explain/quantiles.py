@@ -9,61 +9,31 @@ from __future__ import annotations
 import contextlib
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
 
-from natext.errors import ContradictionError, ConvergenceWarning, InputError
-from natext.explain.decimals import between, shortest
-from natext.explain.drafts import Draft
-from natext.explain.results import QuantileBounds
+from natext.errors import ContradictionError, ConvergenceWarning, InputError, SolverError
+from natext.explain.decimals import shortest
+from natext.explain.quantities import Quantity
+from natext.explain.results import QuantileBounds, numeral
 from natext.explain.solving import Clock, checked, finite
-from natext.explain.thresholds import Series
-from natext.expressions.black_box import BudgetSpent
-from natext.expressions.evaluate import enclose
+from natext.explain.thresholds import FARTHEST, Series, inside, is_narrow, raise_with_conflict
+from natext.explain.ties import clearance
 from natext.expressions.gambles import Event, Expression
-from natext.expressions.parse import parse_expression
-from natext.expressions.previsions import E, P, Prevision
+from natext.expressions.numbers import exact
+from natext.expressions.previsions import P
 from natext.model import Model, _positive
 from natext.result import Result
 
-_FARTHEST = 1e30  # and its inverse is the nearest to 0
-_MOST_TRIALS = 100
-_TIE = 1e-12  # so close to the level, a probability may be on either side of it
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """An expression of a model's variables, which lies within ``hull``."""
-
-    draft: Draft
-    model: Model
-    expression: Expression
-    given: Event | None
-    text: str
-    hull: tuple[float, float]
-
-    @staticmethod
-    def of(model: Model, expression: Expression | str, given: Event | str | None) -> Quantity:
-        if not isinstance(model, Model):
-            raise InputError(f"expected a Model, not {model!r}")
-        if not isinstance(expression, Expression | str):
-            raise InputError(f"expected an expression of the variables, such as R - S, not {expression!r}")
-        text = " ".join(str(expression).split()) + ("" if given is None else f" given {given}")
-        value = parse_expression(expression, model._names) if isinstance(expression, str) else expression
-        condition: Any = parse_expression(given, model._names) if isinstance(given, str) else given
-        draft = Draft.of(model, E(value, given=condition)).asking(E(value, given=condition))
-        plain = draft.model()
-        question = plain._question(None)
-        problem, hull = plain._problem(question)[0], (-math.inf, math.inf)
-        if all(function.is_certified for function in problem.functions):
-            with contextlib.suppress(BudgetSpent):
-                low, high = enclose(problem.query, problem.box)
-                hull = (float(low), float(high))
-        return Quantity(draft, plain, question.gamble, question.given, text, hull)
-
-    def below(self, x: float) -> Prevision:
-        return P(self.expression <= x, given=self.given)
+_SIDES = ("lower", "upper")
+_TIE = 1e-12  # relatively so close to the level, the probability of a witness may be on either side of it
+_LEAP = 50  # a CDF that rises by this many times rtol across a bracket needs more digits than rtol asks for
+_SHARP = 1e-9  # the relative width at which even a leap has converged
+_FINEST = 1e-14  # and that at which it is left alone
+_ENDLESS = 1e100  # a witness so far out, with no bound at the farthest value either, closes an infinite end
+_STUCK = 8  # an end whose neighbour outside is this many widths away may be at an atom
 
 
 def quantile_bounds(
@@ -86,7 +56,8 @@ def quantile_bounds(
         Between 0 and 1.
     given : Event or text, optional
     rtol : float, default 1e-4, or 1e-2 when statistical
-        The relative width at which a bracket on the quantile has converged.
+        The relative width at which a bracket on the quantile has converged. One that holds 0 has converged when
+        the CDF changes by no more than that around it.
     time_limit : float
         Seconds in all. At the limit, or on Ctrl-C, the safe bounds so far are returned with a ConvergenceWarning.
     **options
@@ -103,153 +74,236 @@ def quantile_bounds(
     if not 0 < finite(level, "the level") < 1:
         raise InputError(f"the level of a quantile must be between 0 and 1, not {level}")
     series = Series(Clock(time_limit), None if rtol is None else _positive(rtol, "rtol"), checked(options))
-    found = search_quantile(Quantity.of(model, expression, given), float(level), series, ("lower", "upper"))
+    search = _Search(Quantity.of(model, expression, given), exact(level), series)
+    with contextlib.suppress(KeyboardInterrupt):
+        search.run()
+    (lower, lower_attained), (upper, upper_attained) = map(search.ends, _SIDES)
+    found = QuantileBounds(
+        search.quantity.text,
+        float(level),
+        *(lower + 0.0, lower_attained, upper_attained, upper + 0.0),
+        guarantee=series.guarantee,
+        converged=all(map(search.is_closed, _SIDES)),
+        confidence=series.confidence,
+        notes=tuple(search.notes()),
+    )
     if not found.converged:
         claim = "are estimates" if found.guarantee == "estimate" else "are safe but may not be sharp"
         warnings.warn(f"the bounds on the quantile {claim}", ConvergenceWarning, stacklevel=2)
     return found
 
 
-def search_quantile(quantity: Quantity, level: float, series: Series, sides: Sequence[str]) -> QuantileBounds:
-    search = _Search(quantity, level, series)
-    try:
-        for _ in range(_MOST_TRIALS):
-            # In turn, so that both have something to show at the time limit.
-            if not sum(search.advance(side) for side in sides):
-                break
-    except KeyboardInterrupt:
-        if len(sides) == 1:  # this search is only a step of something else
-            raise
-    except ContradictionError:
-        quantity.model.bounds(quantity.below(search.last))  # raises it, with its conflict
-        raise
-    (lower, lower_attained), (upper, upper_attained) = search.ends("lower"), search.ends("upper")
-    notes = [
-        f"no finite {side} bound was found out to {_FARTHEST:g}"
-        for side in sides
-        if math.isinf(search.ends(side)[0]) and search.is_closed(side)
-    ]
-    if search.has_tie and not all(map(search.is_closed, sides)):
-        notes.append("a bound on the CDF ties with the level, so the quantile jumps there; try a slightly lower level")
-    return QuantileBounds(
-        quantity.text,
-        level,
-        *(lower + 0.0, lower_attained, upper_attained, upper + 0.0),
-        guarantee=series.guarantee,
-        converged=all(map(search.is_closed, sides)),
-        confidence=series.confidence,
-        notes=tuple(notes),
-    )
+class _Probe(NamedTuple):
+    """The question ``P(expression <= x)``, or with ``<``, which shows the foot of an atom."""
+
+    x: float
+    is_strict: bool = False
+
+
+@dataclass(frozen=True)
+class _Excess:
+    """The sharp bound of a CDF, less the level, lies in ``[low, high]``."""
+
+    low: Fraction | float = -math.inf
+    high: Fraction | float = math.inf
+
+    @property
+    def sign(self) -> int:
+        """-1 short of the level, 1 if it is reached, and 0 if that is undecided."""
+        return (self.low >= 0) - (self.high < 0)
+
+    @property
+    def least(self) -> float:
+        """The part of it that is proved."""
+        return float(max(self.low, 0) + min(self.high, 0))
+
+    @property
+    def most(self) -> float:
+        return float(max(-self.low, self.high))
+
+    def __and__(self, other: _Excess) -> _Excess:
+        return _Excess(max(self.low, other.low), min(self.high, other.high))
+
+
+def _is_endless(low: float, high: float) -> bool:
+    return max(low, -high) >= _ENDLESS and math.isinf(high - low)
 
 
 class _Search:
-    def __init__(self, quantity: Quantity, level: float, series: Series) -> None:
-        self.quantity, self.level, self.series, self.last = quantity, level, series, 0.0
-        self.results: dict[float, Result] = {}
-        self.tried: dict[str, set[float]] = {"lower": set(), "upper": set()}
+    """The lower side is where the upper bound of the CDF crosses the level, and the upper side where the lower does."""
 
-    def _is_safe(self, side: str, result: Result) -> bool:
-        return result.upper < self.level if side == "lower" else result.lower >= self.level
+    def __init__(self, quantity: Quantity, level: Fraction, series: Series) -> None:
+        self.quantity, self.series = quantity, series
+        self.tail = float(min(level, 1 - level))
+        self.is_flipped = level > Fraction(1, 2)  # near 1, only the other tail has digits
+        # No sharp bound lies between this and the level, so the quantile is the same, and nothing ties with it.
+        self.level = level - clearance(quantity.draft, quantity.model, quantity.below(0.0), level) / 2
+        self.excess: dict[str, dict[_Probe, _Excess]] = {side: {} for side in _SIDES}
+        self.tried: dict[str, set[_Probe]] = {side: set() for side in _SIDES}
+        self.failures: list[SolverError] = []
+        self.has_witness = False
 
-    def _is_attained(self, side: str, result: Result) -> bool:
+    def run(self) -> None:
+        # Whatever the time, the evidence must be seen to fit.
+        self._try("lower", _Probe(min(max(0.0, self.quantity.hull[0]), self.quantity.hull[1])))
+        is_busy = True
+        while is_busy:
+            is_busy = False
+            for side in _SIDES:  # in turn, so that both have something to show at the time limit
+                if not self.series.clock.expired and (probe := self._next(side)):
+                    self._try(side, probe)
+                    is_busy = True
+        if self.failures and not self.excess["lower"]:
+            raise self.failures[0]
+
+    def _try(self, side: str, probe: _Probe) -> None:
+        low, high = self._bracket(side)
+
+        def is_decided(result: Result) -> bool:
+            excess = self._excess(side, result)
+            if low <= 0 <= high and abs(excess.least) <= self._room < excess.most:
+                return False
+            return bool(excess.sign) and (self.has_witness or self.series.count > 1)
+
+        quantity = self.quantity
+        event = quantity.expression < probe.x if probe.is_strict else quantity.expression <= probe.x
+        self.tried[side].add(probe)
+        try:
+            query = P(~event if self.is_flipped else event, given=quantity.given)
+            result = self.series.solve(quantity.model, is_decided, query=query)
+        except ContradictionError as error:
+            raise_with_conflict(error, quantity.model, self.series.clock, self.series.options | {"query": query})
+        except SolverError as error:
+            self.failures.append(error)
+            return
+        for each, known in self.excess.items():
+            known[probe] = known.get(probe, _Excess()) & self._excess(each, result)
+
+    def _excess(self, side: str, result: Result) -> _Excess:
+        self.has_witness |= result.lower_attained is not None or result.upper_attained is not None
+
+        def excess(probability: float) -> Fraction:
+            own = Fraction(min(max(probability, 0.0), 1.0))
+            return (1 - own if self.is_flipped else own) - self.level
+
+        least, greatest = sorted(map(excess, (result.lower, result.upper)))
+        attained = result.upper_attained if (side == "lower") != self.is_flipped else result.lower_attained
+        # Once some distribution is known to fit, the safe end of the other bound is attained or passed too.
+        if not self.has_witness and result.guarantee == "certified":
+            return _Excess(high=greatest) if side == "lower" else _Excess(low=least)
+        if attained is None:
+            return _Excess(least, greatest)
         if side == "lower":
-            return result.upper_attained is not None and result.upper_attained >= self.level
-        return result.lower_attained is not None and result.lower_attained < self.level * (1 - _TIE)
+            return _Excess(min(max(excess(attained), least), greatest), greatest)
+        return _Excess(least, max(min(excess(attained) + Fraction(_TIE * self.tail), greatest), least))
 
-    @property
-    def has_tie(self) -> bool:
-        ends = (end for result in self.results.values() for end in (result.lower, result.upper))
-        return sum(math.isclose(end, self.level, rel_tol=1e3 * _TIE) for end in ends) > 2
+    def _shown(self, side: str, sign: int) -> list[float]:
+        return [probe.x for probe, excess in self.excess[side].items() if excess.sign == sign]
 
     def ends(self, side: str) -> tuple[float, float | None]:
         """The safe end and the attained one."""
-        inward, outward = (max, min) if side == "lower" else (min, max)
-        safe = [x for x, result in self.results.items() if self._is_safe(side, result)]
-        attained = [x for x, result in self.results.items() if self._is_attained(side, result)]
-        return inward([self.quantity.hull[side == "upper"], *safe]), outward(attained, default=None)
-
-    def _is_narrow(self, one: float, other: float, share: float = 1.0) -> bool:
-        rtol, size, width = share * self.series.rtol, max(abs(one), abs(other)), abs(one - other)
-        if math.isinf(size):
-            return one == other or min(abs(one), abs(other)) >= _FARTHEST
-        if one * other <= 0:  # 0 has no digits to count, so the width is set against the spread
-            below = max([self.quantity.hull[0], *(x for x, r in self.results.items() if r.upper < self.level / 4)])
-            rest = 1 - (1 - self.level) / 4
-            above = min([self.quantity.hull[1], *(x for x, r in self.results.items() if r.lower > rest)])
-            return width <= 1e-3 * rtol * (above - below) < math.inf or size <= 1 / _FARTHEST
-        return width <= rtol * size
-
-    def _is_resolved(self, side: str, one: float, other: float, share: float = 1.0) -> bool:
-        """A narrow distribution far from 0 needs more digits than rtol asks for: its CDF still leaps in the bracket."""
-        if not self._is_narrow(one, other, share):
-            return False
-        if one * other <= 0 or one not in self.results or other not in self.results:
-            return True
-        bound = "upper" if side == "lower" else "lower"
-        results = [self.results[one], self.results[other]]
-        first, second = (getattr(r, f"{bound}_attained" if self._is_attained(side, r) else bound) for r in results)
-        is_level = abs(first - second) <= 50 * self.series.rtol * min(self.level, 1 - self.level)
-        return is_level or self._is_narrow(one, other, 1e-5)
+        if side == "lower":
+            return max([self.quantity.hull[0], *self._shown(side, -1)]), min(self._shown(side, 1), default=None)
+        return min([self.quantity.hull[1], *self._shown(side, 1)]), max(self._shown(side, -1), default=None)
 
     def _bracket(self, side: str) -> tuple[float, float]:
-        safe, attained = self.ends(side)
-        return safe, self.quantity.hull[side == "lower"] if attained is None else attained
+        """Where the sharp bound lies."""
+        (safe, attained), (least, greatest) = self.ends(side), self.quantity.hull
+        if side == "lower":
+            return safe, greatest if attained is None else attained
+        return least if attained is None else attained, safe
+
+    def _rise(self, side: str, low: float, high: float) -> float:
+        """How much the CDF is proved to rise from one value to the other, against the tail beyond the level."""
+        first, last = (self.excess[side].get(_Probe(x), _Excess()).least for x in (low, high))
+        return (last - first) / self.tail
+
+    @property
+    def _room(self) -> float:
+        """How close to the level the CDF must keep around a bracket that holds 0."""
+        return max(self.series.rtol, 8 * self.series.precision) * self.tail
+
+    def _is_level_around(self, side: str, low: float, high: float) -> bool:
+        """0 has no digits to count, so the CDF must keep close to the level, out to twice each end.
+
+        The ends alone would not do: they are as close to it on either side of a flat stretch.
+        """
+        room, known = self._room, self.excess[side].items()
+        return (not low or any(probe.x <= 2 * low and excess.low >= -room for probe, excess in known)) and (
+            not high or any(probe.x >= 2 * high and excess.high <= room for probe, excess in known)
+        )
+
+    def _is_resolved(self, side: str, low: float, high: float, share: float) -> bool:
+        """Whether to leave a gap alone. At an atom, or for a narrow distribution far from 0, rtol is not enough."""
+        rtol = share * self.series.rtol
+        rise = _LEAP * rtol
+        if is_narrow(low, high, rtol / _LEAP):  # the distribution is the only measure that is left
+            rise = share * 2 * self._room / self.tail
+        is_finest = is_narrow(low, high, min(rtol, _FINEST))
+        return is_finest or (is_narrow(low, high, rtol) and self._rise(side, low, high) <= rise)
 
     def is_closed(self, side: str) -> bool:
-        return self._is_narrow(*self._bracket(side))
-
-    def _next(self, side: str) -> float | None:
-        safe, inner = self._bracket(side)
-        if self._is_resolved(side, safe, inner):
-            return None
-        # Values that were left undecided split the bracket. Only the gaps at its two ends are still of use.
-        stops = sorted({safe, inner, *(x for x in self.tried[side] if min(safe, inner) < x < max(safe, inner))})
-        gaps = [(stops[0], stops[1]), (stops[-2], stops[-1])] if len(stops) > 1 else []
-        for low, high in gaps if side == "lower" else gaps[::-1]:
-            if not self._is_resolved(side, low, high, 0.25) and low < (x := _inside(low, high)) < high:
-                return x
-        return None
-
-    def advance(self, side: str) -> bool:
-        x = None if self.series.clock.expired else self._next(side)
-        if x is None and not self.results:  # the evidence must at least be seen to fit
-            x = min(max(0.0, self.quantity.hull[0]), self.quantity.hull[1])
-        if x is None:
+        (low, high), rtol = self._bracket(side), self.series.rtol
+        if not self.has_witness and self.series.guarantee == "certified":
             return False
+        if _is_endless(low, high):
+            return _Probe(math.copysign(FARTHEST, low)) in self.tried[side]
+        if is_narrow(low, high, min(rtol, _SHARP)):
+            return True
+        if low <= 0 <= high:
+            return self._is_level_around(side, low, high)
+        return is_narrow(low, high, rtol) and self._rise(side, low, high) <= _LEAP * rtol
 
-        def is_decided(result: Result) -> bool:
-            has_witness = result.lower_attained is not None or result.upper_attained is not None
-            is_told = self._is_safe(side, result) or self._is_attained(side, result)
-            return is_told and (has_witness or bool(self.results))
+    def _next(self, side: str) -> _Probe | None:
+        return next((probe for probe in self._candidates(side) if probe not in self.tried[side]), None)
 
-        self.last = x
-        self.tried[side].add(x)
-        result = self.series.solve(self.quantity.model, is_decided, query=self.quantity.below(x))
-        self.results[x] = _best(self.results[x], result) if x in self.results else result
-        return True
+    def _candidates(self, side: str) -> Iterator[_Probe]:
+        low, high = self._bracket(side)
+        if low >= high or (low <= 0 <= high and self.is_closed(side)):
+            return
+        if _is_endless(low, high):
+            yield _Probe(math.copysign(FARTHEST, low))
+        elif is_narrow(low, high, _FINEST):  # an atom, which is likely to be at a short value
+            yield from (_Probe(shortest(low, high), is_strict) for is_strict in (False, True))
+        elif not self._is_resolved(side, low, high, 1.0):
+            for end in (low, high) if low <= 0 <= high else ():
+                if (known := self.excess[side].get(_Probe(end))) and abs(known.least) <= self._room / 2:
+                    yield _Probe(2 * end)  # for _is_level_around
+            # Values that were left undecided split the bracket. Only the gaps at its two ends are still of use.
+            stops = sorted({low, high, *(probe.x for probe in self.tried[side] if low < probe.x < high)})
+            gaps = [(stops[0], stops[1]), (stops[-2], stops[-1])]
+            for gap in gaps if side == "lower" else gaps[::-1]:
+                if not self._is_resolved(side, *gap, 0.25):
+                    yield from self._within(side, *gap)
 
+    def _within(self, side: str, low: float, high: float) -> Iterator[_Probe]:
+        if math.isfinite(low) and not self.excess[side].get(_Probe(low), _Excess()).sign:
+            yield _Probe(low)  # the foot of an atom, or the least value of all
+        if math.isfinite(high - low) and self._rise(side, low, high) > _LEAP * self.series.rtol:
+            # Short values are tried first, so an end that has outlasted several halvings may be the atom itself.
+            reach = _STUCK * (high - low)
+            if not any(high < probe.x < high + reach for probe in self.tried[side]):
+                yield _Probe(high, is_strict=True)
+        if (value := inside(low, high)) is not None:
+            yield _Probe(value)
 
-def _best(one: Result, other: Result) -> Result:
-    lower = [r.lower_attained for r in (one, other) if r.lower_attained is not None]
-    upper = [r.upper_attained for r in (one, other) if r.upper_attained is not None]
-    return replace(
-        one,
-        lower=max(one.lower, other.lower),
-        upper=min(one.upper, other.upper),
-        lower_attained=min(lower, default=None),
-        upper_attained=max(upper, default=None),
-    )
-
-
-def _inside(low: float, high: float) -> float:
-    """The next value to try. Towards 0 and infinity the exponent doubles."""
-    if low < 0 < high:
-        return 0.0
-    sign, (near, far) = (1 if high > 0 else -1), sorted((abs(low), abs(high)))
-    if far == math.inf:
-        aim = min(max(4 * near, near * near), _FARTHEST) if near else 1.0
-        return sign * shortest(aim, 1.5 * aim)
-    if near == 0:
-        aim = max(min(far / 4, far * far), 1 / _FARTHEST) if far < 1e3 else math.sqrt(far)
-        return sign * shortest(aim / 1.5, aim)
-    return between(low, high)
+    def notes(self) -> Iterator[str]:
+        for side in _SIDES:
+            if self.is_closed(side):
+                safe, attained = self.ends(side)
+                if math.isinf(safe):
+                    yield f"no finite {side} bound was found, and a distribution that fits goes past {attained:g}"
+                continue
+            low, high = self._bracket(side)
+            tied = [
+                probe.x
+                for probe, excess in self.excess[side].items()
+                if low <= probe.x <= high and not excess.sign and excess.most <= self._room
+            ]
+            if len(set(tied)) > 1:
+                yield (
+                    f"for the {side} end, the bound on the CDF ties with the level from {numeral(min(tied))} to "
+                    f"{numeral(max(tied))}, so the quantile may jump there; try a slightly lower level"
+                )
+        if self.failures:
+            yield f"the solver failed at some values: {self.failures[0]}"

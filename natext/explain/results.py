@@ -35,6 +35,14 @@ def _page(lines: Sequence[str], notes: Sequence[str] = ()) -> str:
     return "\n".join([*filter(None, lines), *(f"note: {printable(note)}" for note in notes)])
 
 
+def _digits_to_part(low: float, high: float) -> int:
+    """Enough to show the width of an interval, however far it is from 0, and all of them if it has none to show."""
+    least, most = 6, 17
+    if not 0 < high - low < math.inf:
+        return most
+    return min(max(math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 3, least), most)
+
+
 class _Plain(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON values, with infinities as text."""
@@ -292,7 +300,7 @@ class QuantileBounds(_Plain):
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        digits = digits_for(self.lower, self.upper)
+        digits = _digits_to_part(self.lower, self.upper)
         ends = f"[{figure(self.lower, -1, digits)}, {figure(self.upper, 1, digits)}]"
         state = _state(self.guarantee, self.confidence, self.converged)
         return _page(

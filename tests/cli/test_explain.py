@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from natext.cli import main
+from natext.cli import cdf, main
 from natext.cli.curves import values_of
 
 MARKOV = """
@@ -85,3 +85,15 @@ def test_design(run):
 def test_mistakes(run, arguments, status, message):
     code, _, err = run(*arguments)
     assert code == status and message in err
+
+
+def test_one_time_limit_covers_all_the_answers(run, monkeypatch):
+    limits, quantile_bounds = [], cdf.quantile_bounds
+
+    def recorded(*arguments, time_limit, **options):
+        limits.append(time_limit)
+        return quantile_bounds(*arguments, time_limit=time_limit, **options)
+
+    monkeypatch.setattr(cdf, "quantile_bounds", recorded)
+    assert run("cdf", "X", "-q", "0.5,0.9", "--at", 4, "--time-limit", 600)[0] == 0
+    assert limits[0] < 200 and limits[1] < 300

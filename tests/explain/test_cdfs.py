@@ -16,6 +16,7 @@ from natext import (
     Variable,
 )
 from natext.explain import cdf_bounds, quantile_bounds, thresholds
+from natext.files.documents import model_from
 
 X, Y = Variable("X"), Variable("Y")
 CANTELLI = Model([Moments(X, mean=0, sd=1)])
@@ -108,3 +109,37 @@ def test_contradictions_and_bad_input():
         cdf_bounds(CANTELLI, E(X))
     with pytest.raises(InputError, match="from 2"):
         cdf_bounds(CANTELLI, X, 1)
+
+
+@pytest.mark.parametrize(
+    ("variable", "evidence", "low", "high"),
+    [
+        ({"samples": [98, 99.5, 100, 101, 103]}, [], 98, 103),
+        ({"samples": [-3e-19, -2e-19], "s": 2}, [], -3e-19, -2e-19),
+        ({"intervals": [[1e6, 1e6 + 1], [1e6 + 2, 1e6 + 4]], "s": 1, "range": [0, 1e9]}, [], 0, 1e9),
+        ({"intervals": [[1e6, 1e6 + 1], [1e6 + 2, 1e6 + 4]]}, [], 1e6, 1e6 + 4),
+        ({"fuzzy": [99, 100, 102]}, [], 99.05, 101.95),
+        ({"mean": 500, "sd": 1}, [], 491, 509),  # Cantelli's bound is 0.012 there
+        ({"distribution": "normal", "mean": 0, "sd": 1e-19}, [], -2.5e-19, 2.5e-19),
+        ({}, ["P(X <= 100) <= 0.2", "P(X <= 110) >= 0.9"], 100, 110),
+    ],
+)
+def test_the_values_cover_the_rise_for_each_kind_of_evidence(variable, evidence, low, high):
+    x = cdf_bounds(model_from({"variables": {"X": variable}, "evidence": evidence}), "X", 9, **SLOW).values
+    room = (high - low) / 3
+    assert len(x) == 9 and low - room < x[0] <= low and high <= x[-1] < high + room
+
+
+@pytest.mark.parametrize("evidence", [E(X) == 100, Observations(X, [100])])
+def test_the_values_surround_a_lone_number(evidence):
+    x = cdf_bounds(Model([evidence]), X, 5, **SLOW).values
+    assert 50 < x[0] < 100 < x[-1] < 150
+
+
+@pytest.mark.parametrize("workers", [0, 1])
+def test_values_that_there_is_no_time_for_are_safe(workers):
+    x = np.linspace(0.1, 5, 2000)
+    with ThreadPoolExecutor(1) as pool, pytest.warns(ConvergenceWarning):
+        found = cdf_bounds(CANTELLI, X, x, time_limit=0.3, executor=pool if workers else None)
+    assert (found.values == x).all() and (found.lower <= x**2 / (1 + x**2)).all() and (found.upper == 1).all()
+    assert not found.converged and "not reached" in found.notes[-1]
