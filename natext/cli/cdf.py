@@ -71,7 +71,7 @@ def command(
         with options.executor(workers, scheduler) as executor, at(str(file)):
             seconds = clock.share(1)
             found = cdf_bounds(model, expression, where, given=given, time_limit=seconds, executor=executor, **search)
-    text = csv_text(found.points, {"expression": found.expression}) if found else ""
+    text = csv_text(found.points, {"expression": found.expression}) if found and (as_csv or output) else ""
     if as_json:
         listed = {"quantiles": [quantile.to_dict() for quantile in quantiles]}
         options.echo_json((found.to_dict() if found else {"format": FORMAT}) | listed)

@@ -73,10 +73,10 @@ def cdf_bounds(
     curve = _Curve(quantity, clock, options, count, executor)
     while batch:
         curve.add(batch)
-        batch = _gaps(curve.points, min(_BATCH, count - len(curve.points)))
-        if batch and clock.expired:
+        left = count - len(curve.found)
+        batch = _gaps(curve.points, min(_BATCH, left)) if left and not clock.expired else []
+        if left and clock.expired:
             curve.notes.append(f"there was time to choose only {len(curve.points)} of the {count} values")
-            break
     curve.improve()
     if missed := sum(point.message == _NOT_REACHED for point in curve.points):
         curve.notes.append(f"{missed} values were {_NOT_REACHED}, and have the bounds of their neighbours")
@@ -175,9 +175,14 @@ def _gaps(points: Sequence[Point], count: int) -> list[float]:
     for left, right in itertools.pairwise(monotone(points)):
         rise = sum(getattr(right, side) - getattr(left, side) for side in ("lower", "upper"))
         width = right.value - left.value
-        middle = shortest(left.value + 0.4 * width, left.value + 0.6 * width)
-        if rise > 1e-9 and left.value < middle < right.value:
-            gaps.append((rise * rise * width, middle))
+        if rise > 1e-9 and left.value < left.value + width / 2 < right.value:
+            gaps.append((rise * rise * width, left.value, right.value))
     # A gap waits until it matters as much as a half of the worst one will.
     worst = sorted(gaps, reverse=True)[:count]
-    return sorted(middle for doubt, middle in worst if doubt >= worst[0][0] / 8)
+    return sorted(_middle(low, high) for doubt, low, high in worst if doubt >= worst[0][0] / 8)
+
+
+def _middle(low: float, high: float) -> float:
+    width = high - low
+    value = shortest(low + 0.4 * width, low + 0.6 * width)
+    return value if low < value < high else low + width / 2

@@ -30,7 +30,7 @@ _EDGE = 1e-3  # of rtol, for a gap at the edge of the values that the number can
 _NEAR_ZERO = 1e-9  # of the span of the search, for a bracket that holds 0
 
 _Verdict = Literal["met", "broken", "open", "contradictory", "invalid"]
-_IMPOSSIBLE = ("contradictory", "invalid")
+_IMPOSSIBLE: tuple[_Verdict, ...] = ("contradictory", "invalid")
 
 
 def design(
@@ -174,6 +174,7 @@ class _Search:
         self.within, self.side = within, "upper" if sign > 0 else "lower"
         self.verdicts: dict[float, _Verdict] = {}
         self.bounds: dict[float, float] = {}
+        self.margins: dict[float, float] = {}  # how far from the limit the sharp bound is proved to be
         self.errors: dict[float, Exception] = {}
         self.planned: list[float] = []
 
@@ -206,6 +207,8 @@ class _Search:
         else:
             verdict, bound = self._verdict(result, room), getattr(result, self.side)
             is_tie = verdict == "met" and self.sign * bound > self.sign * self.limit
+            shown = {"met": bound, "broken": getattr(result, f"{self.side}_attained")}.get(verdict, self.limit)
+            self.margins[value] = abs(shown - self.limit)
             self.bounds[value], self.verdicts[value] = self.limit if is_tie else bound, verdict
 
     def _verdict(self, result: Result, room: float) -> _Verdict:
@@ -262,10 +265,10 @@ class _Search:
 
     def _leaps(self, low: float, high: float) -> bool:
         """As at an atom, or where a narrow distribution is far from 0."""
-        if low not in self.bounds or high not in self.bounds:
+        if low not in self.margins or high not in self.margins:
             return False
         size = min(abs(self.limit), abs(1 - self.limit))
-        return abs(self.bounds[low] - self.bounds[high]) > _LEAP * self.series.rtol * size
+        return self.margins[low] + self.margins[high] > _LEAP * self.series.rtol * size
 
     @property
     def is_closed(self) -> bool:

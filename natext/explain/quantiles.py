@@ -65,7 +65,7 @@ def quantile_bounds(
 
     Examples
     --------
-    >>> from natext import Variable
+    >>> from natext import E, Variable
     >>> X = Variable("X", 0)
     >>> found = quantile_bounds(Model([E(X) == 2]), X, 0.9)  # Markov's inequality
     >>> round(found.lower, 1), round(found.upper, 1)
@@ -298,9 +298,9 @@ class _Search:
             tied = [
                 probe.x
                 for probe, excess in self.excess[side].items()
-                if low <= probe.x <= high and not excess.sign and excess.most <= self._room
+                if low <= probe.x <= high and not excess.sign and excess.most <= self.series.precision * self.tail
             ]
-            if len(set(tied)) > 1:
+            if len(set(tied)) > 1 and self.series.guarantee == "certified":
                 yield (
                     f"for the {side} end, the bound on the CDF ties with the level from {numeral(min(tied))} to "
                     f"{numeral(max(tied))}, so the quantile may jump there; try a slightly lower level"

@@ -41,11 +41,7 @@ def clearance(draft: Draft, model: Model, question: Prevision, level: Fraction) 
 
 def _of_masses(table: Mapping[str, Any]) -> int:
     """A common denominator of the masses of one variable, or 0."""
-    rows = [*table.get("samples", ()), *table.get("intervals", ())]
-    if any(isinstance(row, list) and len(row) > 2 for row in rows):  # a third column holds counts
-        counts = [row[2] for row in rows]
-    else:
-        counts = table.get("counts", [1] * len(rows))
+    counts = table.get("counts", [1] * len(table.get("samples", table.get("intervals", ()))))
     weights = table["masses"] if "masses" in table else [*counts, table.get("s", 1)]
     distinct = {weight: exact(weight) for weight in set(weights)}
     if any(isinstance(weight, Rounded) for weight in distinct.values()):

@@ -8,7 +8,7 @@ from fractions import Fraction
 import pytest
 from scipy.stats import norm
 
-from natext import ConvergenceWarning, SolverError
+from natext import ConvergenceWarning, Model, Observations, SolverError, Variable, load
 from natext.explain import cdf_bounds, design, quantile_bounds, thresholds
 from natext.explain.drafts import Draft
 from natext.explain.ties import clearance
@@ -144,3 +144,12 @@ def test_answers_do_not_depend_on_the_decimal_context():
     expected = answers(), cdf_bounds(model, "X", 5, **SLOW).values.tolist()
     with decimal.localcontext(decimal.Context(2, decimal.ROUND_UP, -3, 3, traps=list(decimal.Context().traps))):
         assert (answers(), cdf_bounds(model, "X", 5, **SLOW).values.tolist()) == expected
+
+
+@pytest.mark.parametrize(("level", "expected"), [(0.001, 1), (0.0011, 2)])
+def test_the_counts_of_a_table_are_part_of_a_tie(tmp_path, level, expected):
+    (tmp_path / "x.csv").write_text("low,high,count\n1,1,1\n2,2,999\n")
+    (tmp_path / "p.toml").write_text('[variables]\nX = { data = "x.csv", s = 0 }\n')
+    for model in (load(tmp_path / "p.toml"), Model([Observations(Variable("X"), [[1, 1, 1], [2, 2, 999]], s=0)])):
+        found = quantile_bounds(model, "X", level, **SLOW)
+        assert (found.lower, found.upper, found.converged) == (expected, expected, True)
