@@ -29,7 +29,7 @@ class ContradictionError(NatextError):
 
 
 class SolverError(NatextError):
-    """The LP solver failed. This says nothing about the evidence."""
+    """The LP solver or the executor failed. This says nothing about the evidence."""
 
     exit_status = 4
 

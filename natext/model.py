@@ -7,22 +7,23 @@ import math
 import numbers
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 from natext.backends import Backend, get_backend, write_mps
+from natext.engine.executors import ExecutorFailed, as_executor
 from natext.engine.methods import choose
 from natext.engine.problem import Method, Modes, Problem
 from natext.engine.program import Infeasible
 from natext.engine.run import Run, Sampling, Tolerance
 from natext.engine.solve import Outcome, solve
-from natext.errors import ConvergenceWarning, InputError, SolverError, suggestion
+from natext.errors import InputError, SolverError, suggestion
 from natext.evidence.protocol import Piece, unfold
 from natext.expressions.gambles import Event, EventVariable, Variable, as_flag, merge_variables
 from natext.expressions.numbers import exact
 from natext.expressions.parse import parse_query, parse_statements
 from natext.expressions.previsions import Prevision, Statement
+from natext.host import warn_unconverged
 from natext.result import Result
 
 if TYPE_CHECKING:
@@ -168,7 +169,10 @@ class Model:
         bound: str = "lower",
         points: int | None = None,
     ) -> None:
-        """Write the LP of ``method="grid"`` as MPS. It is minimised, so for the upper bound the cost is negated."""
+        """Write the LP of ``method="grid"`` as MPS. It is minimised, so for the upper bound the cost is negated.
+
+        A grid that is too large is refused, with a number of points that fits. The file appears whole or not at all.
+        """
         from natext.engine.grid import DEFAULT_POINTS, grid_program
 
         question, sign = self._question(query), 1 if one_of(bound, ("lower", "upper"), "bound") == "lower" else -1
@@ -217,7 +221,7 @@ class Model:
         confidence : float, default 0.999
         seed : int, default 0
             These two apply where the answer needs sampling. The default rtol is then 1e-2.
-        executor : concurrent.futures.Executor, optional
+        executor : concurrent.futures.Executor or distributed.Client, optional
             Runs second-order subproblems and batches of samples. The answer is the same as without it.
         progress : callable, optional
             Called with the result so far as the search goes on.
@@ -227,7 +231,7 @@ class Model:
         ContradictionError
             If it is proved that no distribution fits the evidence.
         SolverError
-            If the backend fails before anything is proved.
+            If the backend fails before anything is proved, or the executor fails.
         """
         started, question = time.monotonic(), self._question(query)
         tolerance = Tolerance(1e-4 if rtol is None else _positive(rtol, "rtol"), isinstance(question.gamble, Event))
@@ -241,6 +245,7 @@ class Model:
             raise InputError(f"a target is a probability of failure, but the question is {question}")
         sampling = Sampling(float(confidence), int(seed), Sampling.rtol if rtol is None else tolerance.rtol)
         deadline = started + _positive(time_limit, "the time limit")
+        executor = as_executor(executor)
         run = Run(get_backend(backend), _chooser(method, points), deadline, sampling=sampling, executor=executor)
         problem, variables = self._problem(question)
         guessed = [function.name for function in problem.functions if not function.is_certified]
@@ -272,6 +277,8 @@ class Model:
 
         try:
             outcome = solve(problem, run, tolerance, progress and (lambda outcome: progress(result(outcome))))
+        except ExecutorFailed as error:
+            raise SolverError(str(error)) from error.__cause__
         except Infeasible as error:
             if run.effort.is_estimate:
                 raise SolverError(
@@ -292,7 +299,7 @@ class Model:
                 if run.effort.is_estimate
                 else "the bounds are safe but may not be sharp"
             )
-            warnings.warn(f"{claim}: {cause}", ConvergenceWarning, stacklevel=2)
+            warn_unconverged(f"{claim}: {cause}")
         return final
 
 

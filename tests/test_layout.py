@@ -46,7 +46,7 @@ def test_a_lower_package_imports_only_what_lies_beneath_it(package):
     paths = list((SOURCE / package).rglob("*.py"))
     assert paths
     for path in paths:
-        allowed = {package, "errors", *ALLOWED[package], *TABLES.get(path.relative_to(SOURCE).as_posix(), ())}
+        allowed = {package, "errors", "host", *ALLOWED[package], *TABLES.get(path.relative_to(SOURCE).as_posix(), ())}
         assert packages(path) <= allowed, path
 
 

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from natext.backends import scheduler
 from natext.backends.protocol import Columns, LinearProgram, Session, Solution, Status
 from natext.backends.screening import columns_defect, optimum, program_defect, solve_without_columns
 
 # The least values that HiGHS accepts. The adapters that reach HiGHS through another library ask for them too.
 TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10, "small_matrix_value": 1e-12}
+# For `scheduler.in_own_thread`, where more threads would have to be started for every solve.
+ON_ONE_THREAD = {**TOLERANCES, "threads": 1}
 
 _STATUSES = {
     "kOptimal": Status.OPTIMAL,
@@ -20,7 +23,7 @@ _STATUSES = {
     "kUnbounded": Status.UNBOUNDED,
     "kTimeLimit": Status.TIME_LIMIT,
 }
-_OPTIONS = {"output_flag": False, "threads": 1, **TOLERANCES}
+_OPTIONS = {"output_flag": False, **TOLERANCES}
 _PERTURBATION = "primal_simplex_bound_perturbation_multiplier"
 _DUAL: dict[str, Any] = {"solver": "simplex", "simplex_strategy": 1, "presolve": "off", _PERTURBATION: 1.0}
 # New columns leave the basis primal feasible. Not perturbing it saves about a fifth of the iterations.
@@ -115,12 +118,7 @@ class _Session:
         self._set(method | limits)
         if self._defect:
             return Status.FAILED
-        outcome = highs.run()
-        if outcome == self._error and highs.getModelStatus().name == "kNotset":
-            # Other code has started the process's one scheduler with more threads. Zero accepts any number.
-            self._set({"threads": 0})
-            outcome = highs.run()
-        if outcome == self._error:
+        if scheduler.run(highs) == self._error:
             return Status.FAILED
         self._iterations += max(highs.getInfoValue("simplex_iteration_count")[1], 0)
         return _STATUSES.get(highs.getModelStatus().name, Status.FAILED)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import os
 import re
@@ -10,10 +11,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from natext.backends.protocol import Columns, LinearProgram
 from natext.backends.screening import program_defect
 from natext.errors import InputError
+from natext.host import write_parts
 
 _OBJECTIVE = "COST"
 # Readers may take a row with one of these names for a section, or for the name of a vector.
 _RESERVED = {_OBJECTIVE, "NAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA", "MARKER", "RNG", "BND"}
+_AT_ONCE = 4096  # lines or columns
 
 
 def write_mps(
@@ -27,6 +30,7 @@ def write_mps(
 
     Rows are ``r0, r1, ...`` unless they are named, and columns are ``x0, x1, ...``. Names are made safe and unique.
     MPS gives a ranged row as one end and a width, so the end farther from zero may be off by a rounding.
+    A file that is already there is replaced, once the new one is whole.
     """
     if defect := program_defect(program):
         raise InputError(f"cannot write the program as MPS: {defect}")
@@ -34,12 +38,9 @@ def write_mps(
         raise InputError("cannot write the program as MPS: a row's lower bound is above its upper bound")
     names = _safe_names(row_names, len(program.row_lower))
     text = comments if isinstance(comments, str) else "\n".join(comments)
-    try:
-        with open(path, "w", encoding="utf-8", newline="\n") as file:
-            file.writelines(f"* {line}\n" for line in text.splitlines())
-            file.writelines(f"{line}\n" for line in _lines(program, names))
-    except OSError as error:
-        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from error
+    lines = itertools.chain((f"* {line}" for line in text.splitlines()), _lines(program, names))
+    batches = iter(lambda: list(itertools.islice(lines, _AT_ONCE)), [])
+    write_parts(path, ("\n".join([*batch, ""]).encode() for batch in batches))
 
 
 def _safe_names(wanted: Sequence[str] | None, rows: int) -> list[str]:
@@ -87,10 +88,14 @@ def _lines(program: LinearProgram, names: list[str]) -> Iterator[str]:
 
 
 def _coefficients(columns: Columns, names: list[str]) -> Iterator[str]:
-    start, index, value = columns.start.tolist(), columns.index.tolist(), columns.value.tolist()
-    for j, cost in enumerate(columns.cost.tolist()):
-        yield f" x{j} {_OBJECTIVE} {cost!r}"  # even if zero, so that an empty column exists
-        yield from (f" x{j} {names[index[k]]} {value[k]!r}" for k in range(start[j], start[j + 1]))
+    # As Python objects, all the coefficients at once would take several times the memory of the program.
+    for first in range(0, len(columns), _AT_ONCE):
+        start = columns.start[first : first + _AT_ONCE + 1].tolist()
+        for j, cost in enumerate(columns.cost[first : first + _AT_ONCE].tolist()):
+            column, span = f" x{first + j}", slice(start[j], start[j + 1])
+            yield f"{column} {_OBJECTIVE} {cost!r}"  # even if zero, so that an empty column exists
+            entries = zip(columns.index[span].tolist(), columns.value[span].tolist(), strict=True)
+            yield from [f"{column} {names[row]} {value!r}" for row, value in entries]
 
 
 def _bounds(name: str, lower: float, upper: float) -> Iterator[str]:

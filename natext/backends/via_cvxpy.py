@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from natext.backends.adapter import Adapter, import_extra, matrix_by_rows, row_senses
-from natext.backends.highs import TOLERANCES, worth_presolving
+from natext.backends.highs import ON_ONE_THREAD, worth_presolving
 from natext.backends.protocol import LinearProgram, Solution, Status
+from natext.backends.scheduler import in_own_thread
 from natext.backends.screening import optimum
+from natext.backends.via_scipy import UNKNOWN_TO_SCIPY
 from natext.errors import InputError
+from natext.host import ignoring
 
 _STATUSES = {
     "optimal": Status.OPTIMAL,
@@ -21,7 +23,7 @@ _STATUSES = {
     "infeasible_or_unbounded": Status.UNBOUNDED,
 }
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "HIGHS": TOLERANCES,
+    "HIGHS": ON_ONE_THREAD,
     "CLARABEL": {
         **dict.fromkeys(["tol_feas", "tol_gap_abs", "tol_gap_rel"], 1e-12),
         **dict.fromkeys(["reduced_tol_feas", "reduced_tol_gap_abs", "reduced_tol_gap_rel"], 1e-8),
@@ -40,6 +42,7 @@ _TIME_OPTIONS = {
 }
 # These interfaces are for integer programs and return no duals.
 _WITHOUT_DUALS = {"CBC", "ECOS_BB", "GLPK_MI"}
+_ON_HIGHS = {"HIGHS", "SCIPY"}
 
 
 def reachable_solvers() -> tuple[str, ...]:
@@ -63,7 +66,12 @@ class CvxpyBackend(Adapter):
         if self._solver == "HIGHS":
             options["presolve"] = "on" if presolve else "off"
         if self._solver == "SCIPY":
-            options["scipy_options"] = {"method": "highs", "presolve": presolve, "time_limit": time_limit, **TOLERANCES}
+            options["scipy_options"] = {
+                "method": "highs",
+                "presolve": presolve,
+                "time_limit": time_limit,
+                **ON_ONE_THREAD,
+            }
         return options
 
     def _attempt(self, program: LinearProgram, time_limit: float) -> Solution:
@@ -83,9 +91,16 @@ class CvxpyBackend(Adapter):
         # Some solvers refuse a problem without constraints.
         constraints = [constraint for _, _, constraint in blocks] or [np.zeros(len(columns)) @ x <= 1]
         problem = cvxpy.Problem(cvxpy.Minimize(columns.cost @ x), constraints)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they repeat the status
+
+        def solve() -> None:
             problem.solve(solver=self._solver, **self._options(program, time_limit))
+
+        # Its warnings repeat the status. It blames them on its caller, or in older versions on itself.
+        with ignoring(rf"{__name__}|cvxpy\.problems\."), ignoring("", UNKNOWN_TO_SCIPY):
+            if self._solver in _ON_HIGHS:
+                in_own_thread(solve)
+            else:
+                solve()
         status = _STATUSES.get(problem.status, Status.FAILED)
         if problem.status == "optimal_inaccurate" and self._solver == "CLARABEL":
             status = Status.OPTIMAL  # it met the reduced tolerances above, which are tight enough

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
+import threading
+import time
 from typing import Any
 
 import numpy as np
@@ -28,8 +30,12 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "gurobi": {"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
 }
 _HIGHS_DROPS = 1e-9
+_LEAST_SECONDS = 1e-3  # several solvers read a limit of zero as none
 # Pyomo's own list is mostly of things that are not LP solvers. A name that is not here can still be asked for.
 _LP_SOLVERS = ("cbc", "cplex", "cplex_direct", "glpk", "gurobi", "gurobi_direct", "highs", "mosek", "xpress")
+# Pyomo redirects the whole process's output while it solves, and two threads that do so at once hang.
+# Its log handlers and its temporary files are shared too.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def _is_reachable(solver: str) -> bool:
@@ -38,7 +44,8 @@ def _is_reachable(solver: str) -> bool:
         return False
     from pyomo.common.log import LoggingIntercept
 
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):  # Pyomo logs each solver that it misses
+    # Pyomo logs each solver that it misses.
+    with _ONE_AT_A_TIME, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         try:
             return bool(factory(solver).available(exception_flag=False))
         except Exception:  # a solver that cannot start is one that cannot be reached
@@ -100,6 +107,15 @@ class PyomoBackend(Adapter):
             raise InputError(f"Pyomo reaches no LP solver {solver or self._solver!r}. It has {reachable}")
 
     def _attempt(self, program: LinearProgram, time_limit: float) -> Solution:
+        deadline = time.monotonic() + time_limit
+        if not _ONE_AT_A_TIME.acquire(timeout=min(time_limit, threading.TIMEOUT_MAX)):
+            return Solution(Status.TIME_LIMIT)
+        try:
+            return self._in_turn(program, max(deadline - time.monotonic(), _LEAST_SECONDS))
+        finally:
+            _ONE_AT_A_TIME.release()
+
+    def _in_turn(self, program: LinearProgram, time_limit: float) -> Solution:
         from pyomo.environ import SolverFactory
 
         model, solver = _build(program), SolverFactory(self._solver)

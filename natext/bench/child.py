@@ -10,9 +10,7 @@ import os
 import pickle
 import pkgutil
 import sys
-import threading
 import time
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -20,9 +18,11 @@ import numpy as np
 
 import natext.engine
 from natext.backends import Backend, Columns, LinearProgram
+from natext.backends.isolated import IS_SUPERVISED, leave_with_parent
 from natext.bench import machine
-from natext.errors import ContradictionError, ConvergenceWarning, InputError, SolverError
+from natext.errors import ContradictionError, InputError, SolverError
 from natext.files.problems import model_from
+from natext.host import holding_unconverged
 
 _COPIED = ("lower", "lower_attained", "upper", "upper_attained", "guarantee", "lp_solves", "iterations")
 
@@ -43,12 +43,11 @@ def _solve(document: dict[str, Any], backend: Backend, options: dict[str, Any], 
     started = time.perf_counter()
     model = model_from(document)
     found["build_seconds"] = time.perf_counter() - started
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ConvergenceWarning)
+    with holding_unconverged() as held:
         result = model.bounds(backend=backend, **options)
     found |= {name: getattr(result, name) for name in _COPIED}
     found["route"] = result.method
-    found["message"] = "; ".join(str(w.message) for w in caught if w.category is ConvergenceWarning)
+    found["message"] = "; ".join(held)
     if result.converged or not found["message"]:
         found["status"] = "estimate" if result.guarantee == "estimate" else "converged"
     else:
@@ -75,14 +74,9 @@ def measure(document: dict[str, Any], backend: Backend, options: dict[str, Any])
     return found
 
 
-def _leave_with_parent() -> None:
-    os.read(0, 1)  # the parent writes nothing, so this returns when it is gone
-    os._exit(1)
-
-
 def main(folder: Path) -> None:
-    if sys.platform != "win32":  # there, a pending read of standard input can block the loading of libraries
-        threading.Thread(target=_leave_with_parent, daemon=True).start()
+    leave_with_parent()
+    IS_SUPERVISED.set(True)
     document, packed, options, patience = pickle.loads((folder / "job").read_bytes())
     with open(folder / "overrun", "w") as overrun:
         backend = pickle.loads(packed)

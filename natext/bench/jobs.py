@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from natext.backends.isolated import import_path
 from natext.bench.cases import Case
 from natext.bench.machine import describe
 from natext.bench.records import Record
@@ -63,7 +64,7 @@ def run_job(job: Job) -> Record:
 
 def _wait_for_child(folder: Path, seconds: float) -> int | None:
     """The exit status, or None if it had to be killed. Unlike multiprocessing, this works in a Dask worker."""
-    environment = _ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    environment = _ONE_THREAD | os.environ | import_path()
     command = [sys.executable, "-P", "-m", "natext.bench.child", str(folder)]
     with (
         open(folder / "log", "wb") as log,

@@ -10,7 +10,7 @@ import os
 import pickle
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor, Future
 from typing import Any
 
 from natext.backends import Backend, get_backend
@@ -18,7 +18,8 @@ from natext.bench.cases import Case
 from natext.bench.families import whole
 from natext.bench.jobs import Job, run_job
 from natext.bench.records import Benchmark, CSVWriter, Record
-from natext.errors import InputError
+from natext.engine.executors import ExecutorFailed, as_executor, as_they_end
+from natext.errors import InputError, SolverError
 from natext.model import METHODS, Model, _positive, one_of
 
 _GRACE = 10.0  # seconds past the time limit, after which a run is killed
@@ -53,7 +54,7 @@ def compare(
     repeats : int
     csv : path, optional
         A file that gets each record as it comes.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or distributed.Client, optional
         Does several runs at once. They then compete for the machine, which ``cpu_seconds`` shows less than ``seconds``.
     progress : callable, optional
         Called with each record, the number of runs done and their total.
@@ -64,6 +65,7 @@ def compare(
     >>> [record.status for record in compare([family("moments", 1)], ["scipy"], repeats=1).records]
     ['converged']
     """
+    executor = as_executor(executor)
     cases = [Case.of(problem) for problem in _listed(problems, "problem")]
     packed = [_packed(backend) for backend in _listed(backends, "backend")]
     chosen = [one_of(method, METHODS, "method") for method in _listed(methods, "method")]
@@ -119,11 +121,18 @@ def _as_they_come(jobs: Sequence[Job], executor: Executor | None) -> Generator[t
     if executor is None:
         yield from enumerate(map(run_job, jobs))
         return
-    futures = {}
+    futures: dict[Future[Record], int] = {}
     try:
         for index, job in enumerate(jobs):
-            futures[executor.submit(run_job, job)] = index
-        for future in as_completed(futures):
+            try:
+                future = executor.submit(run_job, job)
+            except Exception as error:
+                if not futures:
+                    raise SolverError(str(ExecutorFailed(error))) from error
+                future = Future()  # the runs that it took are still worth having
+                future.set_exception(error)
+            futures[future] = index
+        for future in as_they_end(futures):
             index = futures[future]
             try:
                 record = future.result()

@@ -5,11 +5,11 @@ from __future__ import annotations
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import natext
-from natext.errors import InputError, SolverError
+from natext.errors import InputError
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -35,15 +35,13 @@ def executor(workers: int | None, scheduler: str | None) -> Iterator[Executor | 
 @contextlib.contextmanager
 def _processes(count: int) -> Iterator[Executor]:
     import multiprocessing
-    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+    from concurrent.futures import ProcessPoolExecutor
 
     others = set(multiprocessing.active_children())
     # HiGHS's threads do not survive a fork.
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield pool
-    except BrokenExecutor:
-        raise SolverError("a worker process died; if memory ran out, try fewer --workers") from None
     finally:
         for process in set(multiprocessing.active_children()) - others:
             process.terminate()
@@ -65,11 +63,9 @@ def _start_worker() -> None:
 
 
 @contextlib.contextmanager
-def _cluster(address: str) -> Iterator[Executor]:
-    from concurrent.futures import CancelledError
-
+def _cluster(address: str) -> Iterator[Any]:
     try:
-        from distributed import Client, KilledWorker
+        from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask; in a clone of natext, run: pip install ".[dask]"') from None
     if not address.strip():
@@ -80,39 +76,7 @@ def _cluster(address: str) -> Iterator[Executor]:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with _quiet("distributed.client"), client:
         _require_same_natext(client, address)
-        try:
-            yield _on_client(client)
-        except KilledWorker:
-            raise SolverError("a task ended every Dask worker that tried it; their logs may say why") from None
-        except CancelledError:
-            raise SolverError(f"the Dask scheduler at {address} went away, or cancelled the tasks") from None
-
-
-def _on_client(client: Any) -> Executor:
-    """Like client.get_executor, whose futures never end if the scheduler is lost while a result is being fetched."""
-    from concurrent.futures import CancelledError, Executor, Future
-
-    def settle(local: Future[Any], outcome: Callable[[], Any]) -> None:
-        if local.set_running_or_notify_cancel():
-            try:
-                local.set_result(outcome())
-            except BaseException as error:
-                is_lost = client.status != "running" or not isinstance(error, Exception)
-                local.set_exception(CancelledError() if is_lost else error)
-
-    class OnClient(Executor):
-        def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-            local: Future[Any] = Future()
-            try:
-                remote = client.submit(function, *arguments, pure=False, **keywords)
-            except Exception as error:
-                local.set_exception(error if client.status == "running" else CancelledError())
-            else:
-                remote.add_done_callback(lambda _: settle(local, remote.result))
-                local.add_done_callback(lambda _: remote.release())
-            return local
-
-    return OnClient()
+        yield client
 
 
 @contextlib.contextmanager

@@ -5,7 +5,6 @@ from __future__ import annotations
 import collections
 import numbers
 import os
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +14,8 @@ import numpy as np
 from natext.crosscheck.checks import check_bounds
 from natext.crosscheck.draws import Draws, Tape, size_of, variants
 from natext.crosscheck.verdicts import ATOL, RTOL, Closeness, Comparison, Verdict, read_claim, worst
-from natext.errors import ContradictionError, ConvergenceWarning, InputError
+from natext.errors import ContradictionError, InputError
+from natext.host import holding_unconverged
 from natext.model import Model
 from natext.report.text import figure
 
@@ -199,8 +199,7 @@ def check_formula(
         raise InputError("the formula and the generator must be functions")
     closeness, bench = Closeness(rtol, atol), _Bench(formula, generator, {"rtol": rtol, "atol": atol, **search})
     outcomes, smallest = [], None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # where it matters, the verdict is undecided
+    with holding_unconverged():  # where it matters, the verdict is undecided
         for number in range(trials):
             try:
                 outcomes.append(bench.run((seed, number)))

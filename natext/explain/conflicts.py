@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -187,7 +186,7 @@ class _Search:
 
 def _explained(model: Model, reasons: Sequence[str], judge: Judge, repair_seconds: float) -> Conflict:
     search = _Search(_draft(model), judge, repair_seconds)
-    with contextlib.suppress(KeyboardInterrupt), warnings.catch_warnings(action="ignore"):
+    with contextlib.suppress(KeyboardInterrupt):
         search.run(reasons)
     found = search.conflict()
     if judge.clock.expired:

@@ -9,22 +9,23 @@ import numbers
 import pickle
 import threading
 import time
-import warnings
 from collections.abc import Generator, Mapping, Sequence
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 from typing import Any
 
-from natext.errors import ContradictionError, ConvergenceWarning, InputError, SolverError, suggestion
+from natext.engine.executors import as_executor, as_they_end
+from natext.errors import ContradictionError, InputError, SolverError, suggestion
 from natext.explain.drafts import Draft
 from natext.explain.results import Point
+from natext.host import holding_unconverged
 from natext.model import Model, _positive
 from natext.result import Result
 
 # A contradiction met on the way to another answer is not worth the search for a conflict.
 IS_TRIAL = contextvars.ContextVar("is_trial", default=False)
 
-# Warning filters, and the tables in which expressions are interned, are shared by all threads.
+# The threads of an executor share one interpreter. By taking turns, each task has all of its time limit.
 _ONE_AT_A_TIME = threading.RLock()
 _LEAST_SECONDS = 0.02
 
@@ -41,6 +42,7 @@ def checked(options: Mapping[str, Any], *, without: Sequence[str] = ()) -> dict[
         raise InputError(f"confidence must be below 1, not {given['confidence']}")
     if isinstance(seed := given.get("seed", 0), bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
         raise InputError(f"seed must be a whole number that is not negative, not {seed!r}")
+    as_executor(given.get("executor"))
     return given
 
 
@@ -71,16 +73,12 @@ def bounds(model: Model, **options: Any) -> Result:
     """Model.bounds with no ConvergenceWarning. Ctrl-C stops the whole series, not just this bound."""
     token = IS_TRIAL.set(True)
     try:
-        with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ConvergenceWarning)
+        with holding_unconverged() as held:
             result = model.bounds(**options)
     finally:
         IS_TRIAL.reset(token)
-    for warning in caught:
-        if warning.category is not ConvergenceWarning:
-            warnings.warn(warning.message, stacklevel=2)
-        elif "interrupted" in str(warning.message):
-            raise KeyboardInterrupt
+    if any("interrupted" in message for message in held):
+        raise KeyboardInterrupt
     return result
 
 
@@ -99,8 +97,7 @@ class Task:
 
     def __call__(self) -> Point:
         try:
-            with _ONE_AT_A_TIME:
-                return point_of(self.value, bounds(self.draft.model(), **self.options))
+            return point_of(self.value, bounds(self.draft.model(), **self.options))
         except (ContradictionError, InputError, SolverError) as error:
             return failure(self.value, error)
 
@@ -120,6 +117,7 @@ def _run_packed(message: bytes) -> Point:
 
 def completed(tasks: Sequence[Task], executor: Executor | None, notes: list[str]) -> Generator[Point, None, None]:
     """The answers as they come. What the executor cannot take, or loses, is solved here, with a note."""
+    executor = as_executor(executor)
     left = tasks if executor is None else (yield from _on(executor, tasks, notes))
     for task in left:
         yield task()
@@ -138,15 +136,15 @@ def _on(executor: Executor, tasks: Sequence[Task], notes: list[str]) -> Generato
     for task in tasks:
         try:
             messages.append((task, pickle.dumps(task)))
-        except (pickle.PicklingError, AttributeError, TypeError, RecursionError) as error:
+        except Exception as error:  # an object may refuse with any kind
             keep(task, error)
     try:
         for task, message in messages:
             try:
                 futures[executor.submit(_run_packed, message)] = task
-            except (RuntimeError, OSError) as error:
+            except Exception as error:
                 keep(task, error)
-        for future in as_completed(futures):
+        for future in as_they_end(futures):
             try:
                 point = future.result()
             except Exception as error:  # an error of the task itself will be raised again here

@@ -10,6 +10,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
+from natext.engine.executors import as_executor
 from natext.errors import ConvergenceWarning, InputError
 from natext.explain.drafts import Draft
 from natext.explain.numbers import find
@@ -71,7 +72,7 @@ def sweep(
     values : iterable of float
     query : optional
         By default the model's own.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or distributed.Client, optional
         Solves the points. Those that it loses are solved in this process.
     output : path, optional
         A CSV file that gains each point as it is solved. Points that it already holds are not solved again.
@@ -89,7 +90,7 @@ def sweep(
     >>> sweep(Model([E(X) == 2]), "X >= ?", [4, 8, 16], P(X >= 10)).upper.round(3)
     array([0.5  , 0.25 , 0.125])
     """
-    options, asked = checked(options), checked_values(values)
+    options, asked, executor = checked(options), checked_values(values), as_executor(executor)
     varied = Varied.of(problem, number, query)
     drafts: dict[float, Draft] = {}
     points: dict[float, Point] = {}

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from natext.errors import InputError
+from natext.host import write_parts
 
 
 def require_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
@@ -23,26 +23,5 @@ def require_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
 
 
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write a file beside its place and then rename it, so that it appears whole or not at all."""
-    try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device, such as /dev/stdout
-            Path(path).write_bytes(content)
-        else:
-            _replace(Path(os.path.realpath(path)), content)
-    except OSError as error:
-        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from None
-
-
-def _replace(target: Path, content: bytes) -> None:
-    draft = target.with_name(f".natext-{os.urandom(8).hex()}.tmp")
-    try:
-        with draft.open("xb") as file:
-            with contextlib.suppress(OSError):  # a file that is replaced keeps its permissions
-                draft.chmod(target.stat().st_mode)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+    """Write a file so that it appears whole or not at all."""
+    write_parts(path, [content])

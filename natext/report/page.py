@@ -6,6 +6,7 @@ import base64
 import io
 import math
 import os
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -20,6 +21,7 @@ from natext.evidence.protocol import Piece, unfold
 from natext.explain.results import Sensitivity
 from natext.expressions.numbers import number_text
 from natext.files.output import require_writable, write_whole
+from natext.host import ignoring
 from natext.report import canvas, fragments
 from natext.report.atoms import Scene, calls_function
 from natext.report.bars import plot_modes, plot_sensitivity
@@ -32,6 +34,8 @@ from natext.result import Result
 
 Drawing = Callable[[Any], Any]  # draws on the Axes
 
+# matplotlib's settings are the whole process's. Threads that overlapped would restore each other's, and not the host's.
+_ONE_AT_A_TIME = threading.Lock()
 _MOST_PBOXES = 9
 _SIZES = {"thirds": (3.9, 2.9), "halves": (5.2, 3.7), "wide": (8.0, 3.6)}  # inches, by class in page.css
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -93,8 +97,8 @@ def _image(draw: Drawing, layout: str) -> Markup:
 
     # The browser sets the text, so it can show any script that it has a font for.
     settings = {"svg.fonttype": "none", "svg.hashsalt": "natext", "font.size": 9.5, "axes.formatter.limits": (-4, 5)}
-    with style.context(["default", settings]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support", UserWarning)
+    missing_glyphs = ignoring(r"natext\.report\.", "Glyph .* missing|Matplotlib currently does not support")
+    with _ONE_AT_A_TIME, style.context(["default", settings]), missing_glyphs:
         figure, content = Figure(figsize=_SIZES[layout], layout="constrained"), io.BytesIO()
         ax = draw(figure.subplots())
         figure.savefig(content, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))

@@ -35,7 +35,9 @@ def figure(value: float | None, direction: int, digits: int = _DIGITS) -> str:
     if 0.99 < value < 1:
         digits = min(digits - 2 + int(-math.log10(1 - value)), 17) if value > 0.999 else digits
     rounding = {-1: decimal.ROUND_FLOOR, 0: decimal.ROUND_HALF_EVEN, 1: decimal.ROUND_CEILING}[direction]
-    rounded = decimal.Context(digits, rounding).create_decimal(repr(float(value) + 0.0)).normalize()
+    # Whatever is not given here would come from the caller's decimal context, or from the default that it has set.
+    context = decimal.Context(digits, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX, clamp=0, flags=[], traps=[])
+    rounded = context.normalize(context.create_decimal(repr(float(value) + 0.0)))
     return f"{rounded:f}" if -5 < rounded.adjusted() < max(digits, 7) else f"{rounded:e}"
 
 

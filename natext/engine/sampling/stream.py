@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from natext.engine.run import OutOfTime, Run
+from natext.engine.executors import in_order
+from natext.engine.run import Run
 from natext.engine.sampling.confidence import Tally, bernstein_margin, clopper_pearson, share
 from natext.engine.sampling.gamble import Gamble
 from natext.engine.sampling.proposal import Proposal
@@ -20,7 +21,6 @@ from natext.expressions.black_box import BudgetSpent
 from natext.expressions.intervals import Interval
 
 _BATCHES_A_ROUND = 8
-_GRACE = 2.0  # seconds past the time limit for a batch that is under way
 _NUMBERS_A_BATCH = 2**20
 
 
@@ -85,26 +85,19 @@ class Stream:
         if isinstance(self.run.executor, ProcessPoolExecutor):
             try:
                 pickle.dumps(self.plan)
-            except (pickle.PicklingError, AttributeError, TypeError, RecursionError):
+            except Exception:  # an object may refuse with any kind
                 self.run.effort.notes.append("the problem cannot be pickled, so it was sampled in this process")
                 return None
         return self.run.executor
 
     def _batches(self, sizes: list[int], budget: float) -> Iterator[Batch]:
         tasks = [(self.plan, (*self.seed, self._rounds, i), n, budget * n / sum(sizes)) for i, n in enumerate(sizes)]
-        if not self._executor:
-            yield from (run_batch(*task) for task in tasks if not (self.run.expired and self.count))
-            return
-        futures = [self._executor.submit(run_batch, *task) for task in tasks]
-        try:
-            for future in futures:
-                if not (self.run.expired and self.count and future.cancel()):
-                    yield future.result(min(max(self.run.remaining, 0) + _GRACE, 1e6))
-        except TimeoutError:  # as on a cluster with no workers
-            raise OutOfTime from None
-        finally:
-            for future in futures:
-                future.cancel()
+        if self._executor:
+            return in_order(self.run, run_batch, tasks, self._has_enough)
+        return (run_batch(*task) for task in tasks if not self._has_enough())
+
+    def _has_enough(self) -> bool:
+        return self.run.expired and self.count > 0
 
     def advance(self, budget: float, cost: float) -> None:
         """Draw about a quarter as many again, within a ``budget`` of evaluations at about ``cost`` for each draw."""

@@ -14,6 +14,7 @@ from fractions import Fraction
 from typing import Any
 
 from natext.backends import Backend
+from natext.engine.executors import in_order
 from natext.engine.problem import Method, Problem
 from natext.engine.program import Bracket, Infeasible
 from natext.engine.run import Effort, OutOfTime, Run, Sampling, Tolerance, is_closed
@@ -22,7 +23,6 @@ from natext.expressions.polynomials import Atom, Monomial, Poly
 
 # Expressions are interned in tables that threads must not race on. Threads would only share one interpreter anyway.
 _ONE_AT_A_TIME = threading.Lock()
-_UNPICKLABLE = (pickle.PicklingError, AttributeError, TypeError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class _Pickler(pickle.Pickler):
 
 def _packed(item: object) -> bytes | None:
     buffer = io.BytesIO()
-    with contextlib.suppress(*_UNPICKLABLE):
+    with contextlib.suppress(Exception):  # an object may refuse with any kind
         _Pickler(buffer).dump(item)
         return buffer.getvalue()
     return None
@@ -132,12 +132,5 @@ class Dispatcher:
             yield from (task.solve() for task in tasks)
             return
         names = [atom.data for atom in self._coordinates]
-        futures = [run.executor.submit(_solve_packed, names, message) for message in messages if message]
-        try:
-            replies = [f.result(None if run.remaining == math.inf else max(run.remaining, 0) + 2) for f in futures]
-        except TimeoutError:
-            raise OutOfTime from None
-        finally:
-            for future in futures:
-                future.cancel()
+        replies = list(in_order(run, _solve_packed, [(names, message) for message in messages]))
         yield from (pickle.loads(reply) if reply else task.solve() for task, reply in zip(tasks, replies, strict=True))
