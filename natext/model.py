@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from natext.backends import Backend, get_backend, write_mps
 from natext.engine.executors import ExecutorFailed, as_executor
 from natext.engine.methods import choose
@@ -276,7 +278,8 @@ class Model:
             )
 
         try:
-            outcome = solve(problem, run, tolerance, progress and (lambda outcome: progress(result(outcome))))
+            with np.errstate(under="ignore"):  # far tails underflow, and the caller may have made that an error
+                outcome = solve(problem, run, tolerance, progress and (lambda outcome: progress(result(outcome))))
         except ExecutorFailed as error:
             raise SolverError(str(error)) from error.__cause__
         except Infeasible as error:

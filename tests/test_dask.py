@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import socket
+import threading
 from concurrent.futures import CancelledError, Executor
 
 import pytest
@@ -12,7 +13,8 @@ import natext
 from natext import Distribution, E, Function, Model, P, SolverError, Variable
 from natext.bench import compare, family
 from natext.cli import main, workers
-from natext.explain import sweep
+from natext.engine.executors import as_executor
+from natext.explain import cdf_bounds, sweep
 from natext.files.writing import document_of, write_problem
 
 distributed = pytest.importorskip("distributed")
@@ -93,7 +95,7 @@ class Watched(Executor):
     """Counts the tasks. Given a marker's path, it is the executor of --scheduler, and its second task ends a worker."""
 
     def __init__(self, client, marker=None):
-        self.inner = workers._on_client(client) if marker else client.get_executor(pure=False)
+        self.inner = as_executor(client) if marker else client.get_executor(pure=False)
         self.marker, self.count = marker, 0
 
     def submit(self, function, /, *arguments):
@@ -113,6 +115,30 @@ class Watched(Executor):
 def test_the_answer_is_the_serial_one(client, serial, job):
     executor = Watched(client)
     assert job(executor) == serial(job) and executor.count >= 2
+
+
+def distribution_function(executor):
+    return timeless(cdf_bounds(MARKOV, X, LEVELS, executor=executor, time_limit=600).to_dict())
+
+
+@pytest.mark.parametrize("job", [second_order, sampling, swept, benched, distribution_function])
+def test_a_client_is_an_executor(client, serial, job):
+    before = client.cluster.scheduler.n_tasks
+    assert job(client) == serial(job) and client.cluster.scheduler.n_tasks >= before + 2
+
+
+def test_a_closed_client_is_named(client):
+    with distributed.Client(client.scheduler.address, set_as_default=False) as closed:
+        pass
+    with pytest.raises(SolverError, match="went away"):
+        second_order(closed)
+
+
+def test_work_that_a_client_cannot_send_is_named(client):
+    lock = threading.Lock()
+    total = Function(lambda *columns: sum(columns) + lock.locked(), monotone=[1] * 5)
+    with pytest.raises(SolverError, match="the executor failed"):
+        NORMALS.bounds(P(total(*LOADS) >= 3), method="sampling", executor=client)
 
 
 @pytest.mark.parametrize("job", [second_order, sampling, swept, benched])
@@ -189,8 +215,13 @@ def test_a_scheduler_that_is_not_there(run, monkeypatch):
 def test_a_task_that_ends_every_worker_is_named(client, monkeypatch):
     client.wait_for_workers(2, timeout=120)
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
-    with pytest.raises(SolverError, match="ended every"), workers.executor(None, client.scheduler.address) as cluster:
-        cluster.submit(os._exit, 1).result()
+
+    class Fatal(Executor):
+        def submit(self, *_):
+            return as_executor(client).submit(os._exit, 1)
+
+    with pytest.raises(SolverError, match="ended every"):
+        Model([(E(X) <= 2).believed(0.9, 1)]).bounds(P(X >= 10), executor=Fatal(), time_limit=600)
 
 
 def test_a_result_that_cannot_be_fetched_is_an_error_not_a_wait(client, monkeypatch):
@@ -199,7 +230,7 @@ def test_a_result_that_cannot_be_fetched_is_an_error_not_a_wait(client, monkeypa
 
     monkeypatch.setattr(distributed.Client, "_gather", lost)
     with pytest.raises(SolverError, match="went away"), workers.executor(None, client.scheduler.address) as cluster:
-        cluster.submit(abs, -1).result(120)
+        second_order(cluster)
 
 
 def test_a_scheduler_with_no_workers_that_then_goes_away(tmp_path, monkeypatch):
@@ -210,6 +241,11 @@ def test_a_scheduler_with_no_workers_that_then_goes_away(tmp_path, monkeypatch):
         pytest.raises(SolverError, match="went away"),
         workers.executor(None, empty.scheduler_address) as cluster,
     ):
-        waiting = cluster.submit(abs, -1)
-        empty.close()
-        waiting.result(120)
+
+        class Closing(Executor):
+            def submit(self, *task):
+                waiting = as_executor(cluster).submit(*task)
+                empty.close()
+                return waiting
+
+        second_order(Closing())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import os
@@ -88,6 +89,7 @@ def _lines(program: LinearProgram, names: list[str]) -> Iterator[str]:
 
 
 def _coefficients(columns: Columns, names: list[str]) -> Iterator[str]:
+    digits = functools.lru_cache(_AT_ONCE)(repr)  # the slowest step, and a grid repeats its values
     # As Python objects, all the coefficients at once would take several times the memory of the program.
     for first in range(0, len(columns), _AT_ONCE):
         start = columns.start[first : first + _AT_ONCE + 1].tolist()
@@ -95,7 +97,7 @@ def _coefficients(columns: Columns, names: list[str]) -> Iterator[str]:
             column, span = f" x{first + j}", slice(start[j], start[j + 1])
             yield f"{column} {_OBJECTIVE} {cost!r}"  # even if zero, so that an empty column exists
             entries = zip(columns.index[span].tolist(), columns.value[span].tolist(), strict=True)
-            yield from [f"{column} {names[row]} {value!r}" for row, value in entries]
+            yield from [f"{column} {names[row]} {digits(value)}" for row, value in entries]
 
 
 def _bounds(name: str, lower: float, upper: float) -> Iterator[str]:

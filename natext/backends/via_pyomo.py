@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import math
 import threading
@@ -11,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from natext.backends.adapter import Adapter, import_extra, matrix_by_rows
-from natext.backends.highs import TOLERANCES, worth_presolving
+from natext.backends.highs import ON_ONE_THREAD, worth_presolving
 from natext.backends.protocol import LinearProgram, Solution, Status
+from natext.backends.scheduler import in_own_thread
 from natext.backends.screening import optimum
 from natext.errors import InputError
 
@@ -24,7 +26,7 @@ _STATUSES = {
     "maxTimeLimit": Status.TIME_LIMIT,
 }
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "highs": {"output_flag": False, **TOLERANCES},
+    "highs": {"output_flag": False, **ON_ONE_THREAD},
     "cbc": {"primalTolerance": 1e-10, "dualTolerance": 1e-10},
     "glpk": {"nopresol": ""},  # its presolve does not say why there is no optimum
     "gurobi": {"FeasibilityTol": 1e-9, "OptimalityTol": 1e-9},
@@ -111,7 +113,8 @@ class PyomoBackend(Adapter):
         if not _ONE_AT_A_TIME.acquire(timeout=min(time_limit, threading.TIMEOUT_MAX)):
             return Solution(Status.TIME_LIMIT)
         try:
-            return self._in_turn(program, max(deadline - time.monotonic(), _LEAST_SECONDS))
+            solve = functools.partial(self._in_turn, program, max(deadline - time.monotonic(), _LEAST_SECONDS))
+            return in_own_thread(solve) if "highs" in self._solver else solve()
         finally:
             _ONE_AT_A_TIME.release()
 

@@ -198,7 +198,8 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
         raise InputError(f"a grid needs a whole number of points, at least 2, not {points!r}")
     room = _Size(problem).room(points)
     try:
-        return _built(problem, points, sign, room)
+        with np.errstate(all="ignore"):  # overflow is checked for
+            return _built(problem, points, sign, room)
     except MemoryError:
         raise InputError(f"memory ran out on a grid of {points} points; try fewer") from None
 

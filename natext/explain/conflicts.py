@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from natext.backends import Backend
 from natext.errors import ContradictionError, SolverError
 from natext.evidence.protocol import Piece
@@ -186,7 +188,7 @@ class _Search:
 
 def _explained(model: Model, reasons: Sequence[str], judge: Judge, repair_seconds: float) -> Conflict:
     search = _Search(_draft(model), judge, repair_seconds)
-    with contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt), np.errstate(all="ignore"):
         search.run(reasons)
     found = search.conflict()
     if judge.clock.expired:

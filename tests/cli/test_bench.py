@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from natext import SolverError
+from natext import E, Model, P, SolverError, Variable
 from natext.bench import runs
 from natext.cli import main
 from natext.cli.workers import executor
@@ -121,5 +121,7 @@ def test_leaving_a_pool_ends_its_own_processes_and_no_others():
 
 
 def test_a_local_worker_that_dies_is_named():
+    X = Variable("X", 0, 100)
     with pytest.raises(SolverError, match="a worker process died"), executor(1, None) as pool:
-        pool.submit(os._exit, 1).result()
+        pool.submit(os._exit, 1).exception()
+        Model([(E(X) <= 2).believed(0.9, 1)]).bounds(P(X >= 10), executor=pool)

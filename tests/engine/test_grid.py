@@ -1,9 +1,18 @@
+import re
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
 import highspy
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from natext import Distribution, E, InputError, Model, Observations, P, SolverError, Variable
+import natext
+from natext import ConvergenceWarning, Distribution, E, InputError, Model, Observations, P, SolverError, Variable
+from natext.backends import get_backend, isolated
+from natext.engine import grid
 
 X, Y = Variable("X", 0, 50), Variable("Y", 0, 50)
 EVIDENCE = [E(X).between(7, 8), E(X**2).between(40, 50), E(Y).between(12, 13), E(Y**2).between(150, 160)]
@@ -55,3 +64,111 @@ def test_a_grid_that_cannot_fit_proves_nothing():
 def test_a_huge_grid_is_refused():
     with pytest.raises(InputError, match="limit"):
         Model(EVIDENCE).bounds(P(X <= Y), method="grid", points=10**5)
+
+
+HANGER = Path(natext.__file__).parent / "examples" / "limit-state.toml"
+MANY = [Variable(f"x{i}", 0, 1) for i in range(8)]
+KINDS = {
+    "moments": lambda: Model(EVIDENCE, "independent", query=P(X <= Y)),
+    "laws": lambda: natext.load(HANGER),
+    "one law": lambda: Model([Distribution(X, "uniform", low=1, high=9)], query=P(X <= 3)),
+    "fuzzy": lambda: Model([natext.FuzzySet(X, [1, 4, 9]), E(Y) == 3], query=P(X <= Y)),
+    "data": lambda: Model([Observations(X, [1.1, 2.3, 4.7]), E(Y) == 3], "irrelevant", query=P(X <= Y)),
+    "shapes": lambda: Model([natext.Unimodal(X, 7), natext.Density(Y, 0.01, 0.1)], query=P(X <= Y)),
+    "many": lambda: Model([E(x) <= 0.3 for x in MANY], "independent", query=P(sum(MANY) >= 4)),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_points_that_a_refusal_names_are_the_most_that_fit(kind, tmp_path, monkeypatch):
+    monkeypatch.setattr(grid, "MAX_ENTRIES", 300_000)
+    model, path = KINDS[kind](), tmp_path / "lp.mps"
+    with pytest.raises(InputError, match="limit") as refusal:
+        model.export(path, points=10**30)
+    points = int(re.search(r"--points (\d+) fits", str(refusal.value))[1])
+    with pytest.raises(InputError, match=f"--points {points} fits"):
+        model.bounds(method="grid", points=points + 1)
+    assert not list(tmp_path.iterdir())
+    program, _, _ = grid.grid_program(model._problem(model.query)[0], points, 1)
+    assert points ** len(model.variables) <= len(program.columns) < len(program.columns.value) <= 300_000
+
+
+def test_too_many_variables_for_any_grid():
+    variables = [Variable(f"x{i}", 0, 1) for i in range(40)]
+    with pytest.raises(InputError, match="no grid is small enough"):
+        Model([]).bounds(P(sum(variables) >= 4), method="grid", points=2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a limit on memory keeps a failure harmless")
+@pytest.mark.parametrize("command", [["export", "-o", "kept.mps"], ["solve", "--method", "grid"]])
+def test_the_limit_state_example_is_refused_at_the_default_size(command, tmp_path):
+    (tmp_path / "kept.mps").write_text("earlier work")
+    program = (
+        f"import resource, sys; sys.path.insert(0, {str(HANGER.parents[2])!r});"
+        "resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9,) * 2); from natext.cli import main; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, *command, HANGER], cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 2 and re.search(r"--points \d+ fits", done.stderr)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept.mps", "earlier work")]
+
+
+def test_building_takes_little_more_memory_than_the_lp():
+    problem = Model(EVIDENCE)._problem(P(X <= Y))[0]
+    tracemalloc.start()
+    try:
+        columns = grid.grid_program(problem, 300, 1)[0].columns
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 2.5 * (columns.value.nbytes + columns.index.nbytes)
+
+
+def test_a_grid_is_not_built_past_the_time_limit(monkeypatch):
+    monkeypatch.setattr(grid, "_assembled", lambda *_: pytest.fail("it went on building"))
+    with pytest.warns(ConvergenceWarning, match="time limit"):
+        result = Model(EVIDENCE).bounds(P(X <= Y), method="grid", time_limit=1e-9)
+    assert (result.lower, result.upper, result.lp_solves) == (0, 1, 0)
+
+
+@pytest.fixture
+def children(monkeypatch):
+    """Every grid counts as large. Gives the processes that are started."""
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(isolated, "_QUICK", 0)
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
+    return started
+
+
+def test_a_large_grid_has_the_same_optimum_in_a_child_process(children):
+    result = Model(EVIDENCE).bounds(P(X <= Y), method="grid", points=30, time_limit=float("inf"))
+    assert (result.lower, result.upper) == pytest.approx((plain_lp(30), 1))
+    assert len(children) == 2 and None not in [child.returncode for child in children]
+
+
+def instead_of_the_solver(monkeypatch, code):
+    start = subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda _, **options: start([sys.executable, "-c", code], **options))
+
+
+def test_a_solver_that_ignores_the_time_limit_is_stopped(children, monkeypatch):
+    instead_of_the_solver(monkeypatch, "import time; time.sleep(100)")
+    with pytest.warns(ConvergenceWarning, match="time limit"):
+        Model(EVIDENCE).bounds(P(X <= Y), method="grid", points=30, time_limit=1.5)
+    assert len(children) == 1 and children[0].returncode not in (None, 0)
+
+
+def test_a_solver_whose_process_dies_is_named(children, monkeypatch):
+    instead_of_the_solver(monkeypatch, "raise MemoryError")
+    with pytest.raises(SolverError, match="process died"):
+        Model(EVIDENCE).bounds(P(X <= Y), method="grid", points=100)
+
+
+def test_a_backend_of_the_users_stays_in_the_process(children):
+    class Own:
+        name = "own"
+        solve = staticmethod(get_backend("highs").solve)
+
+    assert Model(EVIDENCE).bounds(P(X <= Y), method="grid", points=30, backend=Own()).lp_solves == 2
+    assert not children
