@@ -13,7 +13,7 @@ from natext.errors import InputError
 
 T = TypeVar("T")
 
-_GRACE = 2.0  # seconds past the time limit for a task that is under way
+_GRACE = 1.0  # seconds past the time limit for a task that is under way
 _LONGEST_WAIT = 1e6  # seconds; timers overflow on much more
 
 
