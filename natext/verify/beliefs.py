@@ -100,13 +100,10 @@ class Panel:
         """Probabilities of patterns must give each judgement its belief, whatever holds of the later variables."""
         for bit, judgement in enumerate(self.judgements):
             mask, belief = self.later(bit), judgement.belief
-            room = Fraction(self.problem.is_lenient, 2**48)
             for given in {pattern & mask for pattern in shares}:
                 own = {pattern: share for pattern, share in shares.items() if pattern & mask == given}
                 chance = sum(share for pattern, share in own.items() if pattern >> bit & 1) / sum(own.values(), ZERO)
-                require(
-                    belief.lo - room <= chance <= belief.hi + room, "the witness does not give a judgement its belief"
-                )
+                require(belief.lo <= chance <= belief.hi, "the witness does not give a judgement its belief")
 
 
 def _least_mean(values: Sequence[Number], limits: Sequence[Limit], solution: Record) -> Number:

@@ -29,6 +29,7 @@ class FiniteLaw:
     def of(weighted: Iterable[tuple[Span, Fraction]], *, is_widened: bool = False) -> FiniteLaw:
         weights: dict[Span, Fraction] = {}
         for span, weight in weighted:
+            tick()
             weights[span] = weights.get(span, ZERO) + weight
         whole = sum(weights.values())
         return FiniteLaw(tuple((span, w / whole) for span, w in sorted(weights.items()) if w), is_widened)
@@ -50,6 +51,7 @@ class FiniteLaw:
         return [ZERO, *itertools.accumulate(mass for _, mass in self.sets)]
 
     def belief(self, span: Span) -> Interval:
+        tick()
         if not self.is_precise:
             return point(sum((mass for own, mass in self.sets if span.contains(own)), ZERO))
         start = bisect.bisect_left(self.sets, span.lo, key=lambda item: item[0].lo)
@@ -60,6 +62,7 @@ class FiniteLaw:
         """Whether the masses can be shared among the atoms. Each atom takes from the sets that end soonest."""
         waiting, begun = list(reversed(self.sets)), list[tuple[End, Fraction]]()
         for at, needed in sorted(atoms):
+            tick()
             while waiting and waiting[-1][0].lo <= (at, 0):
                 span, mass = waiting.pop()
                 heapq.heappush(begun, (span.hi, mass))

@@ -1,4 +1,4 @@
-"""The two ways in which a check ends without success, and its clock."""
+"""The ways in which a check ends without success, and its clock."""
 
 from __future__ import annotations
 
@@ -19,6 +19,10 @@ class Unchecked(Exception):
     """The claim may be true, but checking it is beyond the verifier."""
 
 
+class OutOfTime(Exception):
+    """Unlike Unchecked, it leaves no other argument to try."""
+
+
 def require(condition: object, fault: str) -> None:
     if not condition:
         raise Refused(fault)
@@ -35,4 +39,4 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 def tick() -> None:
     if time.monotonic() > _DEADLINE.get():
-        raise Unchecked("the time limit was reached")
+        raise OutOfTime

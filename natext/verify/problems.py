@@ -13,8 +13,8 @@ from natext.verify.cells import Span
 from natext.verify.curves import Family
 from natext.verify.gambles import ONE, ZERO, Gamble, flag, number, variable
 from natext.verify.laws import Chain, FiniteLaw, Fuzzy, Law
-from natext.verify.limits import Unchecked, require
-from natext.verify.reading import Fact, Mean, Names, decimal
+from natext.verify.limits import Unchecked, require, tick
+from natext.verify.reading import Fact, Mean, Names, decimal, is_rounded
 
 _TOP = {"format", "title", "query", "dependence", "target", "evidence", "variables", "define", "system", "encoding"}
 _DATA = {"samples", "intervals", "counts", "masses", "error", "s"}
@@ -54,7 +54,6 @@ class Problem:
     judgements: tuple[Judgement, ...] = ()
     flags: frozenset[str] = frozenset()
     is_whole: bool = True
-    is_lenient: bool = field(default=False, kw_only=True)
     has_rounded: bool = field(default=False, kw_only=True)  # constants whose last digit the solver may round otherwise
 
     @functools.cached_property
@@ -134,6 +133,7 @@ def _extended(value: Any) -> Number:
 
 
 def _interval(value: Any) -> Interval:
+    tick()
     lo, hi = map(_extended, value if isinstance(value, list) else [value, value])
     require(lo <= hi and lo < INF and hi > -INF, f"the interval {value} of the problem is empty")
     return Interval(lo, hi)
@@ -160,9 +160,14 @@ def _finite_law(entry: Mapping[str, Any], within: Interval) -> FiniteLaw:
     return FiniteLaw.of(zip(spans, weights, strict=True), is_widened=any(errors))
 
 
-def bounded(gamble: Gamble, ends: Interval, text: str) -> list[Fact]:
-    sides = ((1, ends.lo), (-1, ends.hi))
-    return [Fact((gamble - end) * side, False, side, text) for side, end in sides if isinstance(end, Fraction)]
+def bounded(gamble: Gamble, ends: Interval, text: str, stated: Iterable[Number] = ()) -> list[Fact]:
+    """``stated`` has the problem's numbers that the facts were made from."""
+    sides, has_rounded = ((1, ends.lo), (-1, ends.hi)), any(map(is_rounded, stated))
+    return [
+        Fact((gamble - end) * side, False, side, text, end, has_rounded)
+        for side, end in sides
+        if isinstance(end, Fraction)
+    ]
 
 
 def _evidence(name: str, table: Mapping[str, Any], within: Interval) -> Iterable[Any]:
@@ -175,14 +180,14 @@ def _evidence(name: str, table: Mapping[str, Any], within: Interval) -> Iterable
         yield family if is_parametric and not envelope.is_precise else envelope
     _known_keys(entry, {"mean", "sd", *_DATA, *_OTHER})
     x, mean = variable(name), _interval(entry["mean"]) if "mean" in entry else WHOLE
-    yield from bounded(x, mean, f"the mean of {name}")
+    yield from bounded(x, mean, f"the mean of {name}", (mean.lo, mean.hi))
     if "sd" in entry:
         sd = _interval(entry["sd"])
         require(sd & POSITIVE == sd, f"the sd of {name} is negative")
         if mean.width:
             yield Spread(mean & within, sd)
         else:
-            yield from bounded((x - mean.middle) ** 2, sd**2, f"the sd of {name}")
+            yield from bounded((x - mean.middle) ** 2, sd**2, f"the sd of {name}", (mean.lo, sd.lo, sd.hi))
     if entry.keys() & _DATA:
         yield _finite_law(entry, within)
     if "fuzzy" in entry:

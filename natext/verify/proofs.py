@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from typing import TypeVar
 
 from natext.verify.balls import INF, Interval, Number, direction
 from natext.verify.beliefs import Panel
@@ -24,16 +25,16 @@ from natext.verify.records import Record, double, fraction
 from natext.verify.sums import as_event, least_mean
 from natext.verify.terms import Terms, holds, require_finite_mean, worst_mean
 
+Found = TypeVar("Found")
 _NOT_SHOWN = "a part of the proof shows less than the bound that rests on it"
 
 
-def one_of(attempts: Iterable[Callable[[], object]], fault: str) -> None:
+def one_of(attempts: Iterable[Callable[[], Found]], fault: str) -> Found:
     """Some attempt must succeed. The whole is refused only if each is."""
     error: Exception = Refused(fault)
     for attempt in attempts:
         try:
-            attempt()
-            return
+            return attempt()
         except Unchecked as unchecked:
             error = unchecked
         except Refused as refused:

@@ -7,11 +7,11 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
-from natext.verify.gambles import FUNCTIONS, Gamble, apply, at_least, flag, number, step, variable
+from natext.verify.gambles import FUNCTIONS, ZERO, Gamble, apply, at_least, flag, number, step, variable
 from natext.verify.limits import Unchecked
 
 _SPELLINGS = {
@@ -26,6 +26,7 @@ _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _NUMERAL = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMERAL}|[{_RAISED}]+|[^\W\d{_RAISED}][^\W{_RAISED}]*|\*\*|&&|[<>=!]=|[^\s\u200b]")
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
+_MOST_EXACT_DIGITS = 12
 _ALIASES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
 
 
@@ -43,10 +44,27 @@ class Fact(NamedTuple):
     strict: bool = False
     side: int = 1
     text: str = ""
+    level: Fraction = ZERO  # the bound that was stated
+    is_rounded: bool = False  # some number of the statement is
+    room: Fraction = ZERO  # what was added to the gamble for that
+
+    def eased(self, room: Fraction) -> Fact:
+        return self._replace(gamble=self.gamble + room, room=room)
 
     @property
     def denial(self) -> Fact:
-        return Fact(-self.gamble, not self.strict, -self.side, f"not ({self.text})")
+        """It has the same room, on its own side."""
+        return Fact(2 * self.room - self.gamble, not self.strict, -self.side, f"not ({self.text})")
+
+
+def _is_long(numeral: str) -> bool:
+    digits = numeral.lower().partition("e")[0].replace(".", "").strip("-0")
+    return not numeral.isdigit() and len(digits) > _MOST_EXACT_DIGITS
+
+
+def is_rounded(value: Fraction | float) -> bool:
+    """Whether a number has so many digits that it is taken to come out of floating-point arithmetic."""
+    return _is_long(repr(float(value)))
 
 
 def decimal(value: Any) -> Fraction:
@@ -61,6 +79,7 @@ class Names:
 
     def __init__(self, known: Mapping[str, Gamble], definitions: Mapping[str, Any]) -> None:
         self._known, self._definitions, self.has_rounded = dict(known), definitions, False
+        self.rounded = {name for name, value in known.items() if value.is_constant and is_rounded(value.constant)}
 
     def with_flags(self, names: list[str]) -> Names:
         """The same names, but with these as events of their own, and every other variable renamed apart."""
@@ -74,24 +93,36 @@ class Names:
     def __getitem__(self, name: str) -> Gamble:
         if name not in self._known and name in self._definitions:
             text = self._definitions[name]
-            self._known[name] = self.read(text, Gamble) if isinstance(text, str) else number(decimal(text))
+            reader = _Reader(text if isinstance(text, str) else repr(text), self)
+            self._known[name] = reader.whole(Gamble)
+            if reader.is_rounded:
+                self.rounded.add(name)
         if name in self._known:
             return self._known[name]
         if name in ("pi", "π"):
+            self.rounded.add(name)
             return number(decimal(math.pi))
         normal = functools.partial(unicodedata.normalize, "NFKC")
         alike = [other for other in {*self._known, *self._definitions} if normal(other) == normal(name)]
         if len(alike) != 1:
             raise Unchecked(f"the problem does not say what {name!r} is")
-        return self[alike[0]]
+        value = self[alike[0]]
+        if alike[0] in self.rounded:
+            self.rounded.add(name)
+        return value
 
     def read(self, text: str, kind: type) -> Any:
         """A Gamble, a Mean or a list of facts."""
-        reader = _Reader(text, self)
-        value = reader.either()
-        if reader.tokens[-1] or not isinstance(value, kind):
-            reader.fail()
-        return value
+        return _Reader(text, self).whole(kind)
+
+    def words(self, text: str, kept: Container[str]) -> set[str]:
+        """The tokens of a text and of the definitions that it uses, but for those of the names to be kept."""
+        found, waiting = set[str](), [text]
+        while waiting:
+            new = {*_Reader(waiting.pop(), self).tokens[1:]} - found
+            found |= new
+            waiting += [str(self._definitions[word]) for word in new if word in self._definitions and word not in kept]
+        return {word for word in found if word in kept or word not in self._definitions}
 
 
 class _Reader:
@@ -103,7 +134,13 @@ class _Reader:
             tokens += (
                 ["**", unicodedata.normalize("NFKC", word)] if word[0] in _RAISED else [_SPELLINGS.get(word, word)]
             )
-        self.tokens = ["", *reversed(tokens)]
+        self.tokens, self.is_rounded = ["", *reversed(tokens)], False
+
+    def whole(self, kind: type) -> Any:
+        value = self.either()
+        if self.tokens[-1] or not isinstance(value, kind):
+            self.fail()
+        return [fact._replace(is_rounded=self.is_rounded) for fact in value] if kind is list else value
 
     def fail(self) -> NoReturn:
         raise Unchecked(f"the verifier cannot read {self.text[:120]!r}")
@@ -147,7 +184,8 @@ class _Reader:
             if isinstance(right, float):
                 return [] if sides == [-1 if right > 0 else 1] else self.fail()
             excess, given = self.added(left, self.negated(right))
-            return [Fact(excess * (given or 1) * side, "=" not in sign, side, self.text) for side in sides]
+            level = ZERO if given or isinstance(right, Mean) else right.constant
+            return [Fact(excess * (given or 1) * side, "=" not in sign, side, self.text, level) for side in sides]
         excess = number(-1 if right > 0 else 1) if isinstance(right, float) else self.gamble(left) - self.gamble(right)
         below, at_most = step(excess, strict=True), step(excess, strict=False)
         events = {"<": below, "<=": at_most, "==": at_most - below}
@@ -196,7 +234,7 @@ class _Reader:
         value = apply(kind, *args)
         if value.is_constant or not all(arg.is_constant for arg in args):
             return value
-        self.names.has_rounded = True
+        self.names.has_rounded = self.is_rounded = True
         return number(decimal(getattr(math, "pow" if kind == "power" else kind)(*(float(a.constant) for a in args))))
 
     def primary(self) -> Any:
@@ -207,9 +245,12 @@ class _Reader:
         if re.fullmatch(_NUMERAL, word):
             if len(word) > 400 or len(word.lower().partition("e")[2].lstrip("+-−0")) > 3:
                 self.fail()
+            self.is_rounded |= _is_long(word)
             return number(Fraction(word.replace("−", "-")))
         if not self.take("("):
-            return math.inf if word == "inf" else self.names[word]
+            value = math.inf if word == "inf" else self.names[word]
+            self.is_rounded |= word in self.names.rounded
+            return value
         if word in ("E", "P"):
             gamble = self.gamble(self.either())
             has_condition = self.take("|") or (

@@ -11,13 +11,14 @@ from typing import Any
 
 from natext.verify.balls import Number
 from natext.verify.gambles import FUNCTIONS, Gamble, apply, number, total, variable
-from natext.verify.limits import Unchecked, require
+from natext.verify.limits import Unchecked, require, tick
 
 Record = Mapping[str, Any]
 
 
 def fraction(text: str) -> Fraction:
     """An exact number, written as ``"-3/4"`` or ``"5"``."""
+    tick()
     found = re.fullmatch(r"(-?[0-9]{1,200000})(?:/([1-9][0-9]{0,200000}))?", text)
     if not found:
         raise ValueError(f"{text[:40]!r} is not a fraction")

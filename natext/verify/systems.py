@@ -20,6 +20,7 @@ from natext.verify.sums import least_mean
 from natext.verify.witnesses import Measure, mean, require_at_most
 
 _MOST_POSITIVE = 10
+_GATES = {"P", "E", "(", ")", ",", "|", "and", "or", "at_least"}
 Chances = Mapping[str, Interval]
 
 
@@ -48,6 +49,7 @@ class System:
         self.question = names.with_flags(list(self.events)).read(query, Mean)
         used = self.question.gamble.variables | (self.question.given or self.question.gamble).variables
         self.used = [name for name in self.events if name in used]
+        self.words = names.words(query, self.events)
         self.is_plain = len(self.used) == len(used) and len({*self.events.values()}) == len(self.events)
         if self.dependence not in ("unknown", "independent", "comonotone", "positive") or entry.keys() - {
             "modes",
@@ -104,6 +106,9 @@ class System:
 
     def check_witness(self, records: Sequence[Record], attained: Number, sign: int) -> str:
         whole, problem = self._of_modes(sign), self.problem
+        uncertain = [v for name in self.used for v in self.events[name].variables if problem.spans[v].closure.width]
+        if len(set(uncertain)) < len(uncertain):
+            raise Unchecked("the modes share variables, so states of the modes do not show that a distribution fits")
         if not all(map(problem.is_simple, problem.spans)) or abs(attained) == INF:
             raise Unchecked("the witness says which modes occur, and the verifier cannot recompute what each reaches")
         require(all(record["kind"] == "modes" for record in records), "the witness does not say which modes occur")
@@ -135,27 +140,46 @@ class System:
             return all(mean(flag(a) * flag(b), measures).lo == min(chances[a].lo, chances[b].lo) for a, b in pairs)
         return self.dependence == "unknown" or all(measure.is_product for measure in measures)
 
-    def check_table(self, table: Record) -> bool:
-        """Whether every figure in the table of modes was confirmed. One that is false is refused."""
+    def check_column(self, table: Record, side: str, *, attained: bool) -> bool:
+        """Whether one end of every mode was confirmed. One that is false is refused."""
         require(
             table["dependence"] == self.dependence and table["modes"].keys() == self.events.keys(),
             "the table of modes is not of this system",
         )
-        is_confirmed = True
-        for (name, row), (side, sign) in itertools.product(table["modes"].items(), (("lower", 1), ("upper", -1))):
-            for key, way in ((side, 1), (f"{side}_attained", -1)):
-                try:
-                    claim = None if row[key] is None else sign * double(row[key])
-                    found = claim is not None and least_mean(self.problem.asking(self.events[name] * sign), claim)
-                except Unchecked:
-                    is_confirmed = False
-                    continue
-                if found and claim is not None:
-                    margin = (found - point(claim)) * Fraction(way)
-                    if margin.hi < 0:
-                        raise Refused(f"computed afresh, {key} of the mode {name} is false")
-                    is_confirmed &= margin.lo >= 0
+        key, sign, is_confirmed = f"{side}_attained" if attained else side, 1 if side == "lower" else -1, True
+        for name, row in table["modes"].items():
+            if attained and row[key] is None:
+                continue
+            claim = sign * double(row[key])
+            try:
+                margin = least_mean(self.problem.asking(self.events[name] * sign), claim) - point(claim)
+            except Unchecked:
+                is_confirmed = False
+                continue
+            margin = -margin if attained else margin
+            if margin.hi < 0:
+                raise Refused(f"computed afresh, {key} of the mode {name} is false")
+            is_confirmed &= margin.lo >= 0
         return is_confirmed
+
+    def check_governing(self, table: Record) -> bool:
+        """Whether it was confirmed. As the modes occur in the order of their upper bounds, it completes the failure."""
+        named, upper = table["governing"], {name: double(row["upper"]) for name, row in table["modes"].items()}
+        require(named is None or named in upper, "the governing mode is not one of the modes")
+        # The solver may take one mode's parts for another mode, and it has a convention of its own for arithmetic.
+        pairs = itertools.permutations(self.events.values(), 2)
+        is_gates = all(own in _GATES or own in upper or own.isdigit() for own in self.words)
+        if not (self.is_plain and is_gates) or any({*a.atoms} <= {*b.all_atoms} for a, b in pairs):
+            return False
+
+        def fails(level: Number) -> bool:
+            return self.question.gamble.at({name: Fraction(upper[name] >= level) for name in upper}).constant > 0
+
+        deciding = max(filter(fails, upper.values()), default=None)
+        if deciding is None or fails(INF):
+            return False
+        require(named in self.used and upper[named] == deciding, "another mode governs")
+        return True
 
 
 def _within(whole: Problem, chances: Chances) -> Problem:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -14,7 +14,7 @@ from natext.verify.beliefs import Panel
 from natext.verify.cells import Span
 from natext.verify.gambles import ZERO, Gamble, total, variable
 from natext.verify.laws import FiniteLaw
-from natext.verify.limits import Refused, Unchecked, require
+from natext.verify.limits import Refused, Unchecked, require, tick
 from natext.verify.mixtures import mixed
 from natext.verify.problems import Problem, Spread
 from natext.verify.proofs import one_of
@@ -24,7 +24,8 @@ from natext.verify.sketches import require_sketch
 from natext.verify.sums import least_mean
 from natext.verify.terms import holds
 
-_ROUNDING = Fraction(1, 2**46)  # covers the room of 2**-48 that rounded numbers are given
+_ROUNDING = Fraction(1, 2**46)  # a miss of this share of a statement's terms may be the solver's last digits
+_FAR, _FARTHER = str(10**100), str(10**1000)  # the first stands in for infinity, and the second outdoes any double
 _TINY = Fraction(1, 2**10_000)
 _MOST_DIRECT = 2000  # atoms of a product, past which a sorted sum is tried
 
@@ -46,6 +47,7 @@ class Measure:
     def merged(names: Iterable[str], atoms: Iterable[tuple[tuple[Fraction, ...], Fraction]]) -> Measure:
         weights: dict[tuple[Fraction, ...], Fraction] = {}
         for values, weight in atoms:
+            tick()
             weights[values] = weights.get(values, ZERO) + weight
         whole = sum(weights.values())
         return Measure(tuple(names), tuple((values, weight / whole) for values, weight in weights.items()))
@@ -103,8 +105,6 @@ def _require_holds(fact: Fact, measures: Sequence[Measure], problem: Problem) ->
         return
     size = sum(mean(Gamble([term]), measures).size for term in fact.gamble.terms.items())
     is_near = value.hi >= -_ROUNDING * size
-    if is_near and problem.is_lenient and value.width < INF:
-        return
     if is_near and (value.width or problem.has_rounded):
         raise Unchecked(f"the witness fits {fact.text!r} only to within rounding")
     raise Refused(f"the witness does not fit {fact.text!r}")
@@ -122,11 +122,11 @@ def _require_known(name: str, marginal: Measure, problem: Problem) -> None:
             raise Unchecked(f"the verifier cannot fit a discrete witness to the evidence on {name}")
 
 
-def _is_rounded(measure: Measure, problem: Problem) -> bool:
+def _is_rounded(record: Record, problem: Problem) -> bool:
     """Whether it misses data that were widened by an error, as it may if their ends were rounded outward."""
-    laws = (item for name in measure.names[:1] for item in problem.known_of(name) if isinstance(item, FiniteLaw))
-    return len(measure.names) == 1 and any(
-        law.is_widened and not law.allows((x, w) for (x,), w in measure.atoms) for law in laws
+    laws = (item for name in record["atoms"] for item in problem.known_of(name) if isinstance(item, FiniteLaw))
+    return len(record["atoms"]) == 1 and any(
+        law.is_widened and not law.allows((x, w) for (x,), w in Measure.read(record).atoms) for law in laws
     )
 
 
@@ -169,8 +169,7 @@ def value_of(problem: Problem, records: Sequence[Record], goal: Number) -> Inter
     names = [name for record in records for name in record["atoms"]]
     require(len(set(names)) == len(names) and problem.spans.keys() >= {*names}, "the witness has the wrong variables")
     require(problem.gamble.variables <= {*names}, "the witness lacks a variable of the question")
-    measures = (Measure.read(record) for record in records if record["kind"] == "exact")
-    exact = [measure for measure in measures if not _is_rounded(measure, problem)]
+    exact = [Measure.read(record) for record in records if record["kind"] == "exact"]
     _require_fit(problem, exact)
     rest = problem.spans.keys() - {name for measure in exact for name in measure.names}
     for name in sorted(rest):
@@ -178,8 +177,7 @@ def value_of(problem: Problem, records: Sequence[Record], goal: Number) -> Inter
             require(name in names, f"the witness lacks {name}")
             raise Unchecked(f"the witness of {name} is in floating point, and its evidence is more than one law")
         for record, law in itertools.product((r for r in records if name in r["atoms"]), problem.laws_on(name)):
-            read = fraction if record["kind"] == "exact" else float
-            values, weights = ([float(read(x)) for x in own] for own in (record["atoms"][name], record["weights"]))
+            values, weights = (list(map(float, own)) for own in (record["atoms"][name], record["weights"]))
             require_sketch(name, values, weights, law, is_joint=len(record["atoms"]) > 1)
     if rest.isdisjoint(problem.gamble.variables):
         return mean(problem.gamble, exact)
@@ -223,7 +221,7 @@ def _require_possible(problem: Problem, given: Gamble, records: Sequence[Record]
     """A mean of 0 for the excess over the attained value shows nothing if the condition never happens."""
     names = problem.gamble.variables | given.variables
     own = [record for record in _factors(records) if not names.isdisjoint(record["atoms"])]
-    is_exact = all(r["kind"] == "exact" and not _is_rounded(Measure.read(r), problem) for r in own)
+    is_exact = all(record["kind"] == "exact" for record in own)
     if is_exact or holds(attained - problem.gamble, problem.spans):
         require_at_most(
             value_of(problem.asking(-given), records, -_TINY), -_TINY, "the witness rules the condition out"
@@ -232,10 +230,49 @@ def _require_possible(problem: Problem, given: Gamble, records: Sequence[Record]
         raise Unchecked("the verifier cannot show that the condition is possible where the value is attained")
 
 
-def check_witness(problem: Problem, records: Sequence[Record], attained: Number) -> str:
-    """How the attained value was confirmed."""
-    if isinstance(attained, float):
-        raise Unchecked("no single witness shows that a bound is infinite")
+def _changed(records: Sequence[Record], change: Callable[[Record], Record]) -> list[Record]:
+    """With a change made to each exact factor."""
+
+    def changed(record: Record) -> Record:
+        if record["kind"] == "blend":
+            return {
+                **record,
+                "components": [c | {"factors": _changed(c["factors"], change)} for c in record["components"]],
+            }
+        return change(record) if record["kind"] == "exact" else record
+
+    return list(map(changed, records))
+
+
+def _as_sketch(record: Record) -> Record:
+    def rounded(column: Sequence[str]) -> list[float]:
+        return [float(fraction(text)) for text in column]
+
+    atoms = {name: rounded(column) for name, column in record["atoms"].items()}
+    return {**record, "kind": "slices", "atoms": atoms, "weights": rounded(record["weights"])}
+
+
+def _moved_out(record: Record) -> Record:
+    farther = {_FAR: _FARTHER, f"-{_FAR}": f"-{_FARTHER}"}
+    return {**record, "atoms": {name: [farther.get(x, x) for x in own] for name, own in record["atoms"].items()}}
+
+
+def _readings(problem: Problem, records: Sequence[Record]) -> Iterator[tuple[Sequence[Record], str]]:
+    """A stand-in for infinity may fall short of the problem's own numbers, so it is also read as the limit it is."""
+
+    def settled(own: Sequence[Record]) -> list[Record]:
+        return _changed(own, lambda record: _as_sketch(record) if _is_rounded(record, problem) else record)
+
+    yield settled(records), ""
+    if (moved := _changed(records, _moved_out)) != records:
+        yield moved, ", with its atoms at infinity moved farther out"
+        yield (
+            settled(_changed(records, lambda record: record if _moved_out(record) == record else _as_sketch(record))),
+            "",
+        )
+
+
+def _require_attains(problem: Problem, records: Sequence[Record], attained: Fraction, remark: str) -> str:
     if problem.given is None:
         require_at_most(value_of(problem, records, attained), attained)
     else:
@@ -245,4 +282,14 @@ def check_witness(problem: Problem, records: Sequence[Record], attained: Number)
             _require_possible(problem, problem.given, records, attained)
     if any(record["kind"] == "slices" for record in _factors(records)):
         return "computed afresh; the saved atoms only sketch the distribution"
-    return "the witness fits the evidence and attains it"
+    return f"the witness fits the evidence and attains it{remark}"
+
+
+def check_witness(problem: Problem, records: Sequence[Record], attained: Number) -> str:
+    """How the attained value was confirmed."""
+    if isinstance(attained, float):
+        raise Unchecked("no single witness shows that a bound is infinite")
+    attempts = (
+        partial(_require_attains, problem, own, attained, remark) for own, remark in _readings(problem, records)
+    )
+    return one_of(attempts, "there is no witness")
