@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,10 @@ from natext.files.output import require_writable
 from natext.files.problems import load
 from natext.files.reading import at
 from natext.result import Result, plain
+
+# Proofs grow with the time spent on them, so saving is left a share of it as well as some seconds.
+_SAVING_SHARE, _SAVING_SECONDS = 0.05, 0.3
+_LEAST_SEARCH = 0.1  # seconds, if reading has taken all the time
 
 
 @click.command("solve")
@@ -47,9 +52,14 @@ def command(
 
     At the time limit, or on Ctrl-C, the safe bounds so far are printed.
     """
+    deadline = time.monotonic() + search["time_limit"]
     model = load(file)
     if save:
+        from natext.files.results import loaded_problem, save_by
+
         require_writable(save, [file])
+        with at(str(file)):
+            problem = loaded_problem(model)
     # Warnings wait until the progress line is gone.
     with (
         options.executor(workers, scheduler) as executor,
@@ -57,7 +67,13 @@ def command(
         options.progress_line() as progress,
         at(str(file)),
     ):
-        result = model.bounds(progress=progress, executor=executor, **search)
+        left = deadline - time.monotonic()
+        if save:
+            left = max(left * (1 - _SAVING_SHARE) - _SAVING_SECONDS, left / 2)
+        # A limit that is not positive is passed on, to be refused.
+        shortened: dict[str, Any] = search | {"time_limit": min(search["time_limit"], max(left, _LEAST_SEARCH))}
+        result = model.bounds(progress=progress, executor=executor, **shortened)
+        spare = deadline - time.monotonic()
         rates = result.sensitivity(executor=executor, **search) if sensitivity else None
         if table and result.second_order:
             result.second_order.complete(time_limit=search["time_limit"])
@@ -76,7 +92,7 @@ def command(
                 click.echo(f"\n{section}")
         _echo_evidence(result, witness=witness, certificate=certificate)
     if save:  # last, so that a failure does not cost the answer
-        result.save(save)
+        save_by(time.monotonic() + max(spare, _SAVING_SECONDS), result, problem, save)
 
 
 def _echo_evidence(result: Result, *, witness: bool, certificate: bool) -> None:

@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
-import json
+import math
 import os
-from collections.abc import Mapping
+import time
+import warnings
+from collections.abc import Callable
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import natext
 from natext.errors import InputError
+from natext.expressions import clock
+from natext.expressions.previsions import Prevision
 from natext.files.documents import model_from
+from natext.files.json_text import Encoded, encoded
 from natext.files.output import write_whole
 from natext.files.reading import at
 from natext.files.saved_proofs import certificate_record, proof_from
 from natext.files.saved_sections import SavedSecondOrder, ends_of, mode_table
 from natext.files.saved_witnesses import factor_from, factor_record
 from natext.files.writing import document_of
-from natext.result import Certificate, Result, Witness, plain
+from natext.model import Model
+from natext.result import Certificate, Result, Witness
 from natext.verify.saved import read_saved
 
 _SIDES = {"lower": 1, "upper": -1}
@@ -25,6 +32,8 @@ _LENIENT = "room for their rounding"
 _COPIED = ("query", "guarantee", "converged", "method", "backend", "seconds", "dependence", "title")
 _OPTIONAL = ("confidence", "target")
 _OWN = ("format", "verdict", "natext", "lenient", "effort", "second_order_text", "problem", "witnesses", "certificates")
+_SHARE = 2 / 3  # of the time that is left, for one try at one proof or witness
+_LEAST_SECONDS, _THINNING_SECONDS = 0.05, 0.25
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
@@ -47,46 +56,73 @@ def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(result, Result) or result._model is None:
         raise InputError("only a result of Model.bounds or of load_result can be saved")
-    with at(str(path)):
-        text = _json(_content(result)) + "\n"
-    write_whole(path, text.encode("ascii"))
-
-
-def _content(result: Result) -> dict[str, Any]:
     model = result._model
-    question = model._question(result._question)
-    document = document_of(model, None if question is model.query else question)
-    if model.dependence != result.dependence or model.target != result.target:
-        raise InputError("the model was changed after this result was computed")
-    if "query" not in document:  # a system's default question
-        document = document_of(model, question)
-    witnesses, certificates = {}, {}
-    for side, sign in _SIDES.items():
-        witness, certificate = getattr(result, f"{side}_witness"), getattr(result, f"{side}_certificate")
-        witnesses[side] = witness and list(map(factor_record, witness._factors))
-        certificates[side] = certificate and certificate_record(certificate._proof, sign, model, question)
-    return result.to_dict() | {
+    with at(str(path)):
+        if model.dependence != result.dependence or model.target != result.target:
+            raise InputError("the model was changed after this result was computed")
+        problem = encoded(_document(model, model._question(result._question)), 1)
+    save_by(math.inf, result, problem, path)
+
+
+def _document(model: Model, question: Prevision) -> dict[str, Any]:
+    is_stated = question is model.query and (model._document is None or "query" in model._document)
+    return document_of(model, None if is_stated else question)  # a system's default question is spelt out
+
+
+def loaded_problem(model: Model) -> Encoded:
+    """The problem of a model that has just been read from a file. With much data it is slow, so it is written first."""
+    stated = model._document or {}
+    return encoded(stated if "query" in stated else _document(model, model._question(None)), 1)
+
+
+def _in_time(deadline: float, record: Callable[[], Any], least: float = _LEAST_SECONDS) -> Encoded | None:
+    now = time.monotonic()
+    try:
+        with clock.until(now + max(_SHARE * (deadline - now), least)):
+            return encoded(record(), 2)
+    except clock.OutOfTime:
+        return None
+
+
+def _witness_record(witness: Witness, *, thin: bool) -> list[dict[str, Any]]:
+    return [factor_record(factor, thin=thin) for factor in witness._factors]
+
+
+def save_by(deadline: float, result: Result, problem: Encoded, path: str | os.PathLike[str]) -> None:
+    """Write the answer and its problem, and as much of the proofs and witnesses as there is time for."""
+    model, content = result._model, result.to_dict()
+    content |= {
         "natext": natext.__version__,
         "lenient": any(_LENIENT in note for note in result.notes),
         "effort": {"lp_solves": int(result.lp_solves), "iterations": int(result.iterations)},
         **({"second_order_text": repr(result.second_order)} if result.second_order else {}),
-        "problem": plain(document),
-        "witnesses": witnesses,
-        "certificates": certificates,
+        "problem": problem,
+        "witnesses": dict.fromkeys(_SIDES),
+        "certificates": dict.fromkeys(_SIDES),
     }
-
-
-def _json(value: Any, indent: str = "") -> str:
-    """Indented, but with each short table and each list of numbers on one line."""
-    flat, inner = json.dumps(value, allow_nan=False), indent + " "
-    if indent and len(flat) <= 100:
-        return flat
-    if isinstance(value, Mapping):
-        lines = [f"{inner}{json.dumps(key)}: {_json(item, inner)}" for key, item in value.items()]
-        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    if isinstance(value, list) and any(isinstance(item, Mapping) for item in value):
-        return "[\n" + ",\n".join(inner + _json(item, inner) for item in value) + f"\n{indent}]"
-    return flat
+    losses = []
+    with at(str(path)):
+        for side, sign in _SIDES.items():
+            if certificate := getattr(result, f"{side}_certificate"):
+                record = partial(certificate_record, certificate._proof, sign, model, model._question(result._question))
+                content["certificates"][side] = _in_time(deadline, record)
+                if content["certificates"][side] is None:
+                    losses.append(f"the {side} certificate was left out")
+        for side in _SIDES:
+            if witness := getattr(result, f"{side}_witness"):
+                whole = _in_time(deadline, partial(_witness_record, witness, thin=False))
+                thinned = partial(_witness_record, witness, thin=True)
+                content["witnesses"][side] = whole or _in_time(deadline, thinned, _THINNING_SECONDS)
+                if content["witnesses"][side] is None:
+                    content["unsaved_witnesses"] = [*content.get("unsaved_witnesses", []), side]
+                if whole is None:
+                    losses.append(f"the {side} witness was {'thinned' if content['witnesses'][side] else 'left out'}")
+    note = f"to save within the time limit, {' and '.join(losses)}"
+    if losses:
+        content["notes"].append(note)
+    write_whole(path, f"{encoded(content)}\n".encode("ascii"))
+    if losses:
+        warnings.warn(f"{path}: {note}; the bounds and the problem are whole", stacklevel=2)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:

@@ -17,6 +17,7 @@ from natext.engine.focal.extremes import MONOTONE
 from natext.engine.independence.cases import CASES
 from natext.engine.program import Axis, Proof, Row
 from natext.engine.second_order.proofs import PatternProof
+from natext.expressions import clock
 from natext.expressions.numbers import Extended
 from natext.expressions.polynomials import Atom, Poly, coordinate, function
 from natext.expressions.previsions import Prevision, Statement
@@ -47,6 +48,7 @@ _COMMON = ("bound", "argument", "multipliers", "ranges", "parts", "rests_on", "p
 
 
 def fraction_text(value: Extended | int) -> str:
+    clock.check()  # every long loop of a writer comes through here
     if isinstance(value, float) and math.isinf(value):
         return str(value)
     top, bottom = value.as_integer_ratio()
@@ -156,6 +158,7 @@ class _Writer:
         }
 
     def proof(self, proof: Proof) -> dict[str, Any]:
+        clock.check()
         optional = {
             "pointwise": proof.is_pointwise,
             "multipliers": self.pairs(proof.multipliers),

@@ -187,7 +187,7 @@ def _evidence(name: str, table: Mapping[str, Any], within: Interval) -> Iterable
         if mean.width:
             yield Spread(mean & within, sd)
         else:
-            yield from bounded((x - mean.middle) ** 2, sd**2, f"the sd of {name}", (mean.lo, sd.lo, sd.hi))
+            yield from bounded((x - mean.middle) ** 2, sd**2, f"the sd of {name}", [mean.lo])
     if entry.keys() & _DATA:
         yield _finite_law(entry, within)
     if "fuzzy" in entry:

@@ -140,7 +140,7 @@ class _Reader:
         value = self.either()
         if self.tokens[-1] or not isinstance(value, kind):
             self.fail()
-        return [fact._replace(is_rounded=self.is_rounded) for fact in value] if kind is list else value
+        return [fact._replace(is_rounded=self.is_rounded) for fact in value] if isinstance(value, list) else value
 
     def fail(self) -> NoReturn:
         raise Unchecked(f"the verifier cannot read {self.text[:120]!r}")

@@ -184,6 +184,8 @@ class _Claims:
 
     def attained(self, side: str) -> str:
         sign, records, shown = _SIDES[side], self.content["witnesses"][side], self.content[f"{side}_attained"]
+        if records is None and side in self.content.get("unsaved_witnesses", []):
+            raise Unchecked("there was no time to save the witness")
         require(records is not None, "there is no witness")
         value = sign * double(shown)
         if system := self.system(self.for_witnesses):

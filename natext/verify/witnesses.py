@@ -177,8 +177,7 @@ def value_of(problem: Problem, records: Sequence[Record], goal: Number) -> Inter
             require(name in names, f"the witness lacks {name}")
             raise Unchecked(f"the witness of {name} is in floating point, and its evidence is more than one law")
         for record, law in itertools.product((r for r in records if name in r["atoms"]), problem.laws_on(name)):
-            values, weights = (list(map(float, own)) for own in (record["atoms"][name], record["weights"]))
-            require_sketch(name, values, weights, law, is_joint=len(record["atoms"]) > 1)
+            require_sketch(record, name, law)
     if rest.isdisjoint(problem.gamble.variables):
         return mean(problem.gamble, exact)
     return least_mean(problem.asking(averaged(problem.gamble, exact)), goal)
