@@ -33,7 +33,7 @@ _COPIED = ("query", "guarantee", "converged", "method", "backend", "seconds", "d
 _OPTIONAL = ("confidence", "target")
 _OWN = ("format", "verdict", "natext", "lenient", "effort", "second_order_text", "problem", "witnesses", "certificates")
 _SHARE = 2 / 3  # of the time that is left, for one try at one proof or witness
-_LEAST_SECONDS, _THINNING_SECONDS = 0.05, 0.25
+_LEAST_SECONDS, _THINNING_SECONDS = 0.05, 0.15
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:

@@ -6,10 +6,10 @@ import bisect
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -22,22 +22,13 @@ from natext.engine.shapes import Shape, _Spread
 from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, exact
+from natext.files.pacing import paced, with_paced_quantiles
 from natext.files.saved_proofs import fraction_text
 from natext.verify.records import Record, fraction
 
-Item = TypeVar("Item")
-
-_STEP = 1000  # items between looks at the clock
 _THINNED_ATOMS = 500
 _LONG_TAIL = 1e-30  # masses that far apart have hundreds of digits as fractions
 _THINNED = "the atoms are an even sample of a witness that was too large to save within the time limit"
-
-
-def _paced(items: Iterable[Item]) -> Iterator[Item]:
-    rest = iter(items)
-    while step := list(itertools.islice(rest, _STEP)):
-        clock.check()
-        yield from step
 
 
 def _value_text(value: Extended) -> str:
@@ -59,20 +50,20 @@ def _is_exact(law: Factor) -> TypeGuard[FiniteLaw]:
 def _atoms(law: FiniteLaw) -> tuple[list[str], list[int]]:
     """The distinct values of a precise law, in order, and whole numbers in proportion to their masses."""
     weights: Sequence[Any] = law.fractions or law.weights.tolist()
-    shares = {weight: exact(weight) for weight in _paced(set(weights))}
+    shares = {weight: exact(weight) for weight in paced(set(weights))}
     unit = math.lcm(*{share.denominator for share in shares.values()})
-    counts = {weight: share.numerator * (unit // share.denominator) for weight, share in _paced(shares.items())}
+    counts = {weight: share.numerator * (unit // share.denominator) for weight, share in paced(shares.items())}
     sums: dict[Extended, int] = {}
-    for value, weight in _paced(zip(law.exact or law.lo.tolist(), weights, strict=True)):
+    for value, weight in paced(zip(law.exact or law.lo.tolist(), weights, strict=True)):
         sums[value] = sums.get(value, 0) + counts[weight]
     values = sorted(sums)
-    return list(map(_value_text, _paced(values))), [sums[value] for value in _paced(values)]
+    return list(map(_value_text, paced(values))), [sums[value] for value in paced(values)]
 
 
 def _exact_record(atoms: dict[str, list[str]], counts: Sequence[int]) -> dict[str, Any]:
     total = sum(counts)
     text = functools.cache(lambda count: fraction_text(Fraction(count, total)))
-    return {"kind": "exact", "atoms": atoms, "weights": list(map(text, _paced(counts)))}
+    return {"kind": "exact", "atoms": atoms, "weights": list(map(text, paced(counts)))}
 
 
 def _shuffled(shuffle: Shuffle, laws: Sequence[FiniteLaw]) -> dict[str, Any]:
@@ -82,20 +73,20 @@ def _shuffled(shuffle: Shuffle, laws: Sequence[FiniteLaw]) -> dict[str, Any]:
     # Levels of probability are whole numbers of one unit.
     whole = math.lcm(*totals, rounded.denominator)
     first, second = (
-        [level * scale for level in _paced(itertools.accumulate(counts, initial=0))]
+        [level * scale for level in paced(itertools.accumulate(counts, initial=0))]
         for (_, counts), scale in zip(atoms, (whole // total for total in totals), strict=True)
     )
     share, error = int(rounded * whole), int(Fraction(4 * sum(law.rounding for law in laws)) * whole)
-    places = ((a, bisect.bisect_left(second, share - a - error)) for a in _paced(first))
+    places = ((a, bisect.bisect_left(second, share - a - error)) for a in paced(first))
     sums = (a + second[place] for a, place in places if place < len(second))
     share = min(min((s for s in sums if s <= share + error), default=share), whole)
-    edges = sorted([share, *first, *(share - level if level < share else level for level in _paced(second))])
+    edges = sorted([share, *first, *(share - level if level < share else level for level in paced(second))])
     masses: dict[tuple[int, int], int] = {}
-    for start, stop in _paced(itertools.pairwise(edges)):
+    for start, stop in paced(itertools.pairwise(edges)):
         if start < stop:
             pair = bisect.bisect(first, start), bisect.bisect(second, share - stop if start < share else start)
             masses[pair] = masses.get(pair, 0) + stop - start
-    columns = {law.name: [atoms[i][0][pair[i] - 1] for pair in _paced(masses)] for i, law in enumerate(laws)}
+    columns = {law.name: [atoms[i][0][pair[i] - 1] for pair in paced(masses)] for i, law in enumerate(laws)}
     return _exact_record(columns, list(masses.values()))
 
 
@@ -142,6 +133,7 @@ def factor_record(factor: Factor, *, thin: bool = False) -> dict[str, Any]:
             {"variable": factor.name, "cuts": [x for x in factor.cuts if math.isfinite(x)]},
         ]
         return inner | {"mixes": mixes} if factor.name in inner["atoms"] else inner
+    factor = with_paced_quantiles(factor)
     if thin and (sketch := _thinned(factor)):
         return sketch
     if _is_exact(factor):
@@ -149,7 +141,8 @@ def factor_record(factor: Factor, *, thin: bool = False) -> dict[str, Any]:
         return _exact_record({factor.name: values}, counts)
     if isinstance(factor, Shuffle) and len(laws := [law for law in factor.laws if _is_exact(law)]) == 2:
         return _shuffled(factor, laws)
-    return _slices_record(*factor.arrays(), factor.note)
+    columns, weights = factor.arrays()
+    return _slices_record(columns, weights, factor.note)
 
 
 def factor_from(record: Record, shapes: Sequence[Shape]) -> Factor:

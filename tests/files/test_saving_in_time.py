@@ -67,6 +67,24 @@ def test_every_writer_heeds_the_clock(tmp_path, monkeypatch, name):
     assert content["witnesses"] == content["certificates"] == {"lower": None, "upper": None}
 
 
+@pytest.mark.parametrize("name", ["p-box", "p-box-unknown"])
+def test_slow_quantiles_do_not_outlast_the_deadline(tmp_path, monkeypatch, name):
+    result, now = solved(name), [0.0]
+    factor = result.upper_witness._factors[0]
+    kind = type(getattr(factor, "laws", [factor])[0].left)
+    quantile = kind.quantile
+
+    def slow(self, index):
+        now[0] += 0.01 * np.size(index)
+        return quantile(self, index)
+
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(kind, "quantile", slow)
+    with pytest.warns(UserWarning, match="witness was left out"):
+        results.save_by(0.3, result, results.loaded_problem(result._model), tmp_path / "result.json")
+    assert 0.3 < now[0] < 1
+
+
 def test_reading_and_saving_come_out_of_the_time_limit(tmp_path, monkeypatch):
     (tmp_path / "a.toml").write_text('query = "P(X > 5)"\n[variables]\nX = {range = [0, 10], mean = 1}\n')
     now, limits, load, bounds = [0.0], [], solve.load, Model.bounds
