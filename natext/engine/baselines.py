@@ -17,6 +17,7 @@ from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Row
 from natext.engine.run import Gap, Run, best_of
 from natext.errors import InputError
+from natext.expressions import clock
 from natext.expressions.evaluate import evaluate
 from natext.expressions.nodes import Node, constant, variable
 from natext.expressions.polynomials import coordinate
@@ -115,6 +116,7 @@ class MeanValue:
         run.effort.is_estimate = True
 
     def _probability(self, moments: Mapping[str, Moments]) -> float:
+        clock.check()
         count = len(self.names)
         steps = _STEP * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
         points = {name: moments[name][0] + moments[name][1] * steps[:, i] for i, name in enumerate(self.names)}

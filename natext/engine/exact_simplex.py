@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
+from natext.expressions import clock
+
 Number = Fraction | int
 
 
@@ -31,6 +33,7 @@ def solve_exactly(
     size = width + len(slacks)
 
     def integers(row: Sequence[Number], factor: int) -> list[int]:
+        clock.check()
         return [factor * a.numerator * (unit // a.denominator) for a, unit in zip(row, units, strict=True)]
 
     table = [
@@ -48,6 +51,7 @@ def solve_exactly(
         lead, top = table[i], table[i][j]
         for k, row in enumerate(table):
             if k != i and (factor := row[j]):
+                clock.check()
                 common = math.gcd(top, factor)
                 keep, take = top // common, factor // common
                 row = [keep * a - take * b for a, b in zip(row, lead, strict=True)]

@@ -13,6 +13,7 @@ from natext.engine.pricing import Batch
 from natext.engine.program import Program
 from natext.engine.run import OutOfTime, Run
 from natext.errors import SolverError
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 
 _FAR = 1e4
@@ -72,6 +73,7 @@ class Pool:
             gram = rows.T @ rows
             lengths = gram.diagonal().copy()
             for k, row in enumerate(equalities):
+                clock.check()
                 if gram[k, k] > 1e-12 * lengths[k]:
                     gram[k:, k:] -= np.outer(gram[k:, k], gram[k, k:] / gram[k, k])
                 else:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from natext.backends import Backend, Session, Solution
 from natext.engine.program import Bracket
+from natext.expressions import clock
 from natext.expressions.clock import OutOfTime as OutOfTime
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from natext.engine.problem import Method, Problem
 
 ABSOLUTE_TOLERANCE = 1e-12
+_OVERTIME = 1.0  # seconds past its own deadline in which a subproblem may still finish its witness
 
 # How wide a bracket may be, given the value of its bound.
 Gap = Callable[[float], float]
@@ -70,14 +72,21 @@ class Run:
     def expired(self) -> bool:
         return self.remaining <= 0
 
+    @property
+    def is_overdue(self) -> bool:
+        """Whether even a witness must be given up, so as to hand back the proved end before the clock stops all."""
+        return self.remaining < -_OVERTIME or clock.remaining() < clock.GRACE / 6
+
     def choose(self, problem: Problem) -> Method:
         """The method for a problem, so that one method can hand parts of its work to the others."""
+        clock.check()
         return self.chooser(problem, self)
 
     def within(self, seconds: float) -> Run:
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
     def solve(self, session: Session) -> Solution:
+        clock.check()
         solution = session.solve(time_limit=max(self.remaining, 0.05))
         self.effort.lp_solves += 1
         self.effort.iterations += solution.iterations

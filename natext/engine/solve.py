@@ -19,8 +19,6 @@ from natext.errors import SolverError
 from natext.expressions import clock
 from natext.expressions.black_box import BudgetSpent
 
-_GRACE = 2.0  # seconds after the time limit in which a search may still finish its witness
-
 
 @dataclass
 class Outcome:
@@ -56,9 +54,11 @@ def safe_bounds(problem: Problem) -> tuple[float, float]:
 
 
 def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Outcome], None] | None) -> Outcome:
-    outcome = Outcome({sign: problem.vacuous(sign) for sign in (1, -1)}, lenient=problem.lenient)
+    outcome = Outcome({sign: _at_no_cost(problem, sign) for sign in (1, -1)}, lenient=problem.lenient)
     try:
-        with clock.until(run.deadline + _GRACE):
+        with clock.until(run.deadline + clock.GRACE):
+            for sign in (1, -1) if problem.functions else ():
+                outcome.brackets[sign] = problem.vacuous(sign)
             _search(outcome, problem, run, _aim(problem, run, tolerance), watch)
     except OutOfTime:
         pass
@@ -72,6 +72,14 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
             run.effort.notes += why_unbounded(problem.query, problem.relaxed_laws, problem.box, sign)
     outcome.stopped = outcome.stopped or run.effort.stopped or "the time limit was reached" * run.expired
     return outcome
+
+
+def _at_no_cost(problem: Problem, sign: int) -> Bracket:
+    """What holds without a call of the user's functions, for which there may be no time."""
+    if not problem.functions:
+        return problem.vacuous(sign)
+    bound = min(float(sign), 0.0) if problem.query.is_event else -math.inf
+    return Bracket(bound, proof=Proof(bound, "no gamble of this kind passes the bound", is_pointwise=True))
 
 
 def _aim(problem: Problem, run: Run, tolerance: Tolerance) -> Gap:
@@ -111,10 +119,11 @@ def _search(outcome: Outcome, problem: Problem, run: Run, aim: Gap, watch: Calla
             outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
             if not (run.effort.is_estimate or run.effort.is_statistical):
                 _require_overlap(outcome.brackets)
-        if bracket is None or outcome.brackets[sign].width == 0 or run.remaining < -_GRACE:
+        if bracket is None or outcome.brackets[sign].width == 0 or clock.remaining() < 0:
             del searches[sign]
         if watch:
-            watch(outcome)
+            with clock.until(math.inf):  # the caller's code must not meet our exception
+                watch(outcome)
 
 
 def _require_overlap(brackets: dict[int, Bracket]) -> None:

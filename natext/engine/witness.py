@@ -77,7 +77,7 @@ class Weigher:
             [True, *(row.equality for row in rows)],
             costs=[cost - least for cost in costs],
             basis=basis,
-            expired=lambda: self.run.remaining < -1,
+            expired=lambda: self.run.is_overdue,
         )
         if weights is None:
             return None
@@ -132,6 +132,6 @@ def find_witness(
         found = weigher.weigh((realised(i, cautious) for i in chosen), len(support), order)
         if found and (best is None or found[0] < best[0]):
             best = found
-        if (best and (best[0] <= target or (found and not math.isfinite(target)))) or weigher.run.remaining < -1:
+        if (best and (best[0] <= target or (found and not math.isfinite(target)))) or weigher.run.is_overdue:
             break
     return best

@@ -13,12 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from natext.errors import InputError
+from natext.expressions import clock
 from natext.expressions import intervals as iv
 from natext.expressions.gambles import Expression, Operand, build
 from natext.expressions.intervals import Array, Interval
 
 _ROUNDING = 2.0**-48
 _ORDINARY = 1e100  # beyond it, overflow is no fault of the function
+_CHECK_SHARE = 0.25  # of the time that is left, for the spot check
+_POINTS_AT_ONCE = 2  # in the spot check of a function that is called for each point
 _SCALAR_ADVICE = "; if it takes floats and not arrays, pass vectorized=False"
 _DIRECTIONS = {"increasing": 1, "decreasing": -1, 1: 1, -1: -1, None: 0, 0: 0}
 
@@ -121,7 +124,6 @@ class Function:
         columns = [np.array(np.broadcast_to(argument, shape), dtype=float).ravel() for argument in arguments]
         if self.budget is not None and self.evaluations + len(columns[0]) > self.budget:
             raise BudgetSpent(f"{self.name} has used its budget of {self.budget} evaluations")
-        self.evaluations += len(columns[0])
         return self._values(columns).reshape(shape) if len(columns[0]) else np.zeros(shape)
 
     def _call(self, columns: list[Array]) -> Array:
@@ -134,6 +136,8 @@ class Function:
     def _one_by_one(self, columns: list[Array]) -> Array:
         values = []
         for index, point in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+            clock.check()
+            self.evaluations += 1
             try:
                 values.append(self._call(list(point)).item())
             except Exception as error:
@@ -143,6 +147,8 @@ class Function:
         return np.array(values)
 
     def _all_at_once(self, columns: list[Array]) -> Array:
+        clock.check()
+        self.evaluations += len(columns[0])
         try:
             return self._call([column.copy() for column in columns])
         except Exception as error:
@@ -206,6 +212,7 @@ class Function:
         return Interval(np.minimum(lo, hi), np.maximum(lo, hi))
 
     def _declared(self, enclosure: Callable[..., Any], sides: Sequence[Interval]) -> Interval:
+        clock.check()
         try:
             lo, hi = (np.asarray(end, dtype=float) for end in enclosure(*sides))
             return Interval(lo, hi).spread(np.shape(sides[0].lo))
@@ -248,6 +255,18 @@ class Function:
             points.append(random.uniform(lo, hi, count))
             reach = (hi - lo) * 10 ** random.uniform(-3, 0, (2, count))
             boxes.append(Interval(np.maximum(points[-1] - reach[0], lo), np.minimum(points[-1] + reach[1], hi)))
+
+        def check(part: slice) -> None:
+            self._check_at([x[part] for x in points], [Interval(box.lo[part], box.hi[part]) for box in boxes])
+
+        # The first points may take all the time, since no answer should rest on what was not checked at all.
+        size = count if self._is_vectorized else _POINTS_AT_ONCE
+        check(slice(size))
+        with clock.at_most(_CHECK_SHARE * clock.remaining()):
+            for start in range(size, count, size):
+                check(slice(start, start + size))
+
+    def _check_at(self, points: list[Array], boxes: list[Interval]) -> None:
         values = self.evaluate(points)
         slack = 1e-9 * np.abs(np.nan_to_num(values, posinf=0.0, neginf=0.0))
         # One argument at a time, since a weak one that is declared the wrong way hides behind a strong one.

@@ -1,4 +1,7 @@
-"""A deadline for exact algebra, which on a large enough expression could outlast any time limit."""
+"""The moment at which work is abandoned, for steps that could outlast any time limit.
+
+A search stops by itself at its time limit, and has `GRACE` seconds more to finish its witness. Then `check` raises.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +10,8 @@ import math
 import time
 from collections.abc import Iterator
 from contextvars import ContextVar
+
+GRACE = 0.6
 
 _deadline = ContextVar("deadline", default=math.inf)
 
@@ -22,6 +27,17 @@ def until(deadline: float) -> Iterator[None]:
         yield
     finally:
         _deadline.reset(token)
+
+
+@contextlib.contextmanager
+def at_most(seconds: float) -> Iterator[None]:
+    """Give up on the block after that long, or at the deadline if that is sooner, and carry on below it."""
+    with contextlib.suppress(OutOfTime), until(min(_deadline.get(), time.monotonic() + seconds)):
+        yield
+
+
+def remaining() -> float:
+    return _deadline.get() - time.monotonic()
 
 
 def check() -> None:

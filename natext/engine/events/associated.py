@@ -19,6 +19,7 @@ from natext.engine.events.trellis import Trellis, as_integers
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Measure, Proof, Row
 from natext.engine.run import Gap, Run, best_of, is_closed
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
 from natext.expressions.nodes import walk
@@ -68,6 +69,7 @@ def _least_chain(trellis: Trellis, box: Box, sign: int) -> tuple[Fraction, Measu
     stages: list[tuple[Array, Array]] = []  # the states at each level, and the least cost up to each
     before: list[int] = []
     for (start, stop), width in zip(itertools.pairwise(levels), widths, strict=True):
+        clock.check()
         free = [i for i, (lo, hi) in enumerate(box) if lo <= start and stop <= hi]
         if len(free) > _MOST_FREE:
             raise TooLarge
@@ -149,6 +151,7 @@ class Positive:
             atoms = [({name for name, x in point.items() if x == value}, mass) for point, mass in measure.items()]
             for size in range(2, len(self.names) + 1):
                 for names in map(frozenset, itertools.combinations(self.names, size)):
+                    clock.check()
                     mass, floor = sum(m for own, m in atoms if names <= own), self._floor((value, names), box)
                     if mass < floor:
                         shortfalls[value, names] = floor - mass

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from itertools import accumulate
 
+from natext.expressions import clock
 from natext.expressions.polynomials import Atom, Monomial, Poly, all_atoms
 
 FALSE, TRUE = 0, 1
@@ -63,6 +64,7 @@ class Decisions:
         """If, then, else. There is no recursion, so any number of variables is fine."""
         stack, level = [(test, then, otherwise)], self.level
         while (result := self._known((test, then, otherwise))) is None:
+            clock.check()
             f, g, h = key = stack[-1]
             top = min(level[f], level[g], level[h])
             halves = [
@@ -129,6 +131,7 @@ class Decisions:
 
         layers, size = [{start: settled(start, 0)}], 0
         for index, (_, weight) in enumerate(parts, 1):
+            clock.check()
             sums = {total + gain for total, known in layers[-1].items() if known is None for gain in (0, weight)}
             layers.append({total: settled(total, index) for total in sorted(sums)})
             if (size := size + len(sums)) > _MOST_STEPS / 8:

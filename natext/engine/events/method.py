@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -18,8 +19,11 @@ from natext.engine.focal.laws import FiniteLaw
 from natext.engine.problem import Method, Problem
 from natext.engine.program import Axis, Bracket, Infeasible, Program, Proof, Row
 from natext.engine.run import Gap, Run, best_of
+from natext.expressions import clock
 from natext.expressions.nodes import walk
 from natext.expressions.polynomials import Poly
+
+_LEAST_SECONDS = 0.5  # for a diagram, so that a small one is never given up
 
 
 def _is_pure(problem: Problem) -> bool:
@@ -84,11 +88,19 @@ class _AnyDependence:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run, self.rows = problem, run, problem.rows
-        trellis = _trellis(problem, self.rows, run) or self._relaxed()
+        trellis = None
+        with clock.at_most(self._patience if self.rows else math.inf):
+            trellis = _trellis(problem, self.rows, run)
+        trellis = trellis or self._relaxed()
         self.extension = trellis and self._extension(problem.objective, self.rows, trellis)
         for row in self.rows if trellis else ():
             if row.strict and trellis:
                 self._require_room(row, trellis.names)
+
+    @property
+    def _patience(self) -> float:
+        """Seconds for a diagram, which leave some for a smaller one."""
+        return max(self.run.remaining / 2, _LEAST_SECONDS)
 
     def _extension(self, objective: Poly, rows: Sequence[Row], trellis: Trellis) -> StateExtension:
         axes = tuple(Axis(name, Fraction(0), Fraction(1)) for name in trellis.names)
@@ -102,15 +114,16 @@ class _AnyDependence:
             self.rows = tuple(
                 row for row, own in zip(self.problem.rows, places, strict=True) if max(own) - min(own) <= span
             )
-            with contextlib.suppress(TooLarge):
+            with contextlib.suppress(TooLarge), clock.at_most(self._patience if span else math.inf):
                 trellis = Trellis([self.problem.objective, *(row.poly for row in self.rows)], names)
                 left_out = {row.reason for row in self.problem.rows} - {row.reason for row in self.rows}
-                self.run.effort.notes.append(
-                    f"{len(left_out)} statements tie too many events together and were not used"
-                )
+                if left_out:
+                    self.run.effort.notes.append(
+                        f"{len(left_out)} statements tie too many events together and were not used"
+                    )
                 return trellis
             if self.run.expired:
-                break
+                return None
         self.run.effort.notes.append("the question's logic is too tangled to price its states")
         return None
 

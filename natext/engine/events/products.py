@@ -17,6 +17,7 @@ import numpy as np
 from natext.engine.events.trellis import Trellis, as_integers
 from natext.engine.program import Bracket, Infeasible, Measure, Proof, Row
 from natext.engine.run import Gap, Run
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import nearest, round_down, round_up
 from natext.expressions.polynomials import Atom, Poly, coordinate, substitute
@@ -96,6 +97,7 @@ class Corners:
         """The iterated bound, exactly, and what each node gains if its event occurs, up to a common factor."""
         values, scale, slopes = np.zeros(1, dtype=object), 1, []
         for layer, cost, ends in zip(self.trellis.layers[::-1], self.costs[::-1], box[::-1], strict=True):
+            clock.check()
             (lo, hi), unit = as_integers(ends)
             no, yes = cost * scale + values[layer.children]
             slope = yes - no

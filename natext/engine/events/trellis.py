@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from natext.engine.events.decisions import FALSE, TRUE, Decisions, TooLarge
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.polynomials import Poly
 
@@ -58,6 +59,7 @@ class Trellis:
         sides = np.array([decisions.low, decisions.high], dtype=kind)
         table, terms = np.zeros((1, 0), dtype=kind), np.zeros(0, dtype=int)  # [node, term]: what is left to settle
         for level in range(len(self.names)):
+            clock.check()
             starting = np.flatnonzero(levels[roots] == level)
             terms = np.concatenate([terms, starting])
             self.edge_count += 2 * len(table)
@@ -79,6 +81,7 @@ class Trellis:
         constant, total = Fraction(0), [Fraction(0)] * self.term_count
         for number, own, coefficients in zip(weights, self.constants, self.coefficients, strict=True):
             if number:
+                clock.check()
                 constant += (weight := Fraction(number)) * own
                 for term, coefficient in coefficients.items():
                     total[term] += weight * coefficient
@@ -91,6 +94,7 @@ class Trellis:
         """For each layer, the least cost from each node to the end."""
         found = [np.zeros(1, dtype=costs[0].dtype)]
         for layer, cost in zip(self.layers[::-1], costs[::-1], strict=True):
+            clock.check()
             found.append((cost + found[-1][layer.children]).min(axis=0))
         return found[::-1]
 

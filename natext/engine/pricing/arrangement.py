@@ -13,6 +13,7 @@ import numpy as np
 
 from natext.engine.line import Cell, cells_between, first_from
 from natext.engine.program import Axis
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.polynomials import Atom, Poly
 
@@ -74,6 +75,7 @@ class Arrangement:
 
         truths = np.empty((len(self.half_planes), len(strip)), dtype=bool)
         for index, (plane, line) in enumerate(zip(self.half_planes, line_of, strict=True)):
+            clock.check()
             if line is not None:
                 sign = sides[line] * (1 if plane.b > 0 else -1)
             elif plane.a:
@@ -118,6 +120,7 @@ class Arrangement:
     def _crossings(self, y: Axis) -> list[Fraction]:
         found = []
         for slope, intercept in (line for line in self.lines if line[0]):
+            clock.check()
             for other_slope, other_intercept in self.lines:
                 if slope != other_slope:
                     at = (other_intercept - intercept) / (slope - other_slope)
@@ -131,6 +134,7 @@ class Arrangement:
         sloped = [(i, line) for i, line in enumerate(self.lines) if line[0]]
         parts = []
         for index, strip in enumerate(self.strips):
+            clock.check()
             heights, groups = [height for height, _ in flat], [[i] for _, i in flat]
             at = strip.sample() if sloped else _ZERO
             for i, (slope, intercept) in sloped:
@@ -165,6 +169,7 @@ class Arrangement:
         values: dict[Atom, Array] = {}
         first, cells = 0, np.arange(len(self))
         for atom in steps:
+            clock.check()
             if atom.is_switch:
                 terms = atom.args[0].terms
                 unit = math.lcm(*(value.denominator for value in terms.values()))

@@ -11,12 +11,15 @@ import numpy as np
 
 from natext.engine.program import Point
 from natext.engine.run import Run
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import nearest
 from natext.expressions.polynomials import Monomial, Poly, all_atoms
 
 # One for the objective, then one for each row. An array of fractions asks for exact cancellation.
 Weights = Array
+
+_ENTRIES_AT_ONCE = 2**21
 
 
 class Batch(NamedTuple):
@@ -52,6 +55,7 @@ class Table:
         terms: dict[Monomial, int] = {}
         places, entries = [], []
         for row, poly in enumerate(polys):
+            clock.check()
             for monomial, value in poly.terms.items():
                 if monomial not in terms:
                     terms[monomial] = len(terms)
@@ -76,7 +80,13 @@ class Table:
         return math.prod(Fraction(unit) ** power for unit, power in powers if unit != 1)
 
     def values(self, switches: Array, smooth: Array) -> Array:
-        return (switches[:, self.switch_of] * smooth[:, self.smooth_of]) @ self.matrix
+        found = np.empty((len(smooth), len(self.polys)))
+        size = max(_ENTRIES_AT_ONCE // max(len(self.terms), 1), 1)
+        for start in range(0, len(found), size):
+            clock.check()
+            part = slice(start, start + size)
+            found[part] = (switches[part][:, self.switch_of] * smooth[part][:, self.smooth_of]) @ self.matrix
+        return found
 
     def combination(self, weights: Weights) -> Poly:
         return Poly.combination((Fraction(w), poly) for w, poly in zip(weights, self.polys, strict=True) if w)

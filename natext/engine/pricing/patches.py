@@ -15,6 +15,7 @@ from natext.engine.pricing.arrangement import UNBOUNDED, Arrangement, has_straig
 from natext.engine.pricing.base import Batch, Table, Weights
 from natext.engine.program import Axis, Point, Program
 from natext.engine.run import Run
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact, nearest, round_down
 from natext.expressions.polynomials import all_atoms
@@ -42,6 +43,7 @@ class PatchPricer:
         self.cells = cells = Arrangement([atom for atom in table.atoms if atom.is_step], self.x, self.y)
         self.switches = np.ones((len(cells), len(table.switches)), dtype=bool)
         for index, monomial in enumerate(table.switches):
+            clock.check()
             for atom, _ in monomial:
                 self.switches[:, index] &= cells.steps[atom]
         self.mask = self.switches.astype(float)
@@ -172,6 +174,7 @@ class PatchPricer:
         result = np.full((len(chosen), len(table.smooth)), Fraction(0), dtype=object)
         result[:, 0] -= Fraction(level)
         for monomial, value in table.combination(weights).terms.items():
+            clock.check()
             term = table.terms[monomial]
             result[self.switches[chosen, table.switch_of[term]], table.smooth_of[term]] += value * table.unit_of(
                 monomial

@@ -11,7 +11,7 @@ import numpy as np
 from natext.engine.focal.laws import FAR, FiniteLaw, Law
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Factor, Proof
-from natext.engine.run import Gap, Run, Tolerance, is_closed, relative_part
+from natext.engine.run import Gap, OutOfTime, Run, Tolerance, is_closed, relative_part
 from natext.engine.sampling.confidence import share
 from natext.engine.sampling.draws import is_random, member
 from natext.engine.sampling.estimator import Estimator
@@ -146,7 +146,10 @@ class Sampled:
 
         # Brackets are merged as they come, so one that later draws could overturn is held back to the end.
         while (chosen := self._next(ends, gap)) is not None:
-            chosen.advance()
+            try:
+                chosen.advance()
+            except OutOfTime:  # the batches that were finished still count
+                break
             # A caller with a loose gap would stop at it, before the bracket is as good as `_next` wants.
             yield Bracket() if is_closed(so_far := bracket(sure=True), gap) else so_far
         if any(estimator.is_asymptotic(end) for estimator, end in ends):

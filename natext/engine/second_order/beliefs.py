@@ -16,6 +16,7 @@ from natext.backends import Columns, LinearProgram, Status, open_session
 from natext.engine.exact_simplex import solve_exactly
 from natext.engine.run import Run
 from natext.engine.second_order.judgements import Stage
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, nearest
 
@@ -122,7 +123,7 @@ class BeliefProgram:
             [1] + [0] * count,
             [True] + [False] * count,
             costs=[cost - least for cost in costs],
-            expired=lambda: run.remaining < -1,
+            expired=lambda: run.is_overdue,
         )
         if solved is None:
             return math.inf, {}
@@ -143,6 +144,7 @@ class BeliefProgram:
         unit = math.lcm(*(part.denominator for _, *parts in terms for part in parts))
         charges = np.zeros(len(close), dtype=object)
         for limit, whole, share in terms:
+            clock.check()
             ends = np.array([int(limit.side * unit * (truth * whole - share)) for truth in (0, 1)] + [0], dtype=object)
             charges += ends[np.where(close & limit.mask == limit.given, close >> limit.bit & 1, 2)]
         distinct = dict(zip(zip(values[close].tolist(), charges, strict=True), close.tolist(), strict=True))
@@ -159,7 +161,7 @@ class BeliefProgram:
             [cap - Fraction(values[pattern]) for pattern in support],
             [False] * len(support),
             costs=[1] + [0] * len(self.limits),
-            expired=lambda: run.remaining < -1,
+            expired=lambda: run.is_overdue,
         ):
             shortfall, multipliers = solved[0], tuple(solved[1:])
             bound, worst = self._bound(values, allowed, multipliers)
@@ -167,7 +169,7 @@ class BeliefProgram:
                 return Optimum(math.inf, multipliers=multipliers)
             if bound > best.bound:
                 best = Optimum(bound, multipliers=multipliers)
-            if bound >= cap - shortfall or run.remaining < -1:
+            if bound >= cap - shortfall or run.is_overdue:
                 break
             support.append(worst)
         cost, weights = self._weigh(values, support, run)

@@ -20,6 +20,7 @@ from natext.engine.program import Bracket, Factor, Measure, Proof
 from natext.engine.run import Run, best_of
 from natext.engine.second_order.judgements import Panel, Piece
 from natext.engine.second_order.proofs import Case, Corners, Members
+from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
 from natext.expressions.numbers import Extended, nearest
@@ -75,6 +76,7 @@ class _Choices:
         """The distances with more edges, for the choices that stay consistent, and the positions of those."""
         kept = np.arange(len(distances))
         for first, last, fraction, row in edges:
+            clock.check()
             tail, head = self.marks.index(first), self.marks.index(last)
             length = int(fraction * self.unit) * self.spare - (row is not None and row.strict)
             fits = distances[:, head, tail] + length >= 0
@@ -122,6 +124,7 @@ class _Front:
             left = left[np.argsort(cdfs[left].sum(axis=1, dtype=object), kind="stable")]
             self.rows[pattern] = []
             while len(left):
+                clock.check()
                 self.rows[pattern].append(left[0])
                 left = left[(cdfs[left] < cdfs[left[0]]).any(axis=1)]
         self.starts = np.cumsum([0, *map(len, self.rows.values())])[:-1]
@@ -180,6 +183,7 @@ class ExtremeTable:
         x, y = self._fronts
         table, partial, own = np.full(panel.size, math.inf), x.weights @ values, np.array(list(x.rows))
         for later, rows in y.rows.items():
+            clock.check()
             least = (partial @ y.weights_of(rows).T).min(axis=1)
             table[later << self._shift | own] = np.minimum.reduceat(least, x.starts)
         return table
