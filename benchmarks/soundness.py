@@ -3,7 +3,8 @@
 Run: python benchmarks/soundness.py [--models 2000] [--first 0] [--workers 2] [--time-limit 1]
 
 A discrete hidden distribution gives an exact value. A continuous one gives a bracket from 600 slices of equal
-mass, which the certified interval must meet.
+mass, which the certified interval must meet. One model in four is a certified family far out in a tail. Attained
+values are held against the possible ones where those are known, and else against their witnesses and the verifier.
 """
 
 import argparse
@@ -14,11 +15,14 @@ import math
 import multiprocessing
 import random
 import sys
+import tempfile
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
+from hidden_families import family_trial, mp
 from scipy import stats
 
 import natext as nx
@@ -26,7 +30,7 @@ from natext import E, P
 from natext.expressions.evaluate import evaluate_exactly
 
 BACKENDS = ["highs"] * 12 + ["scipy", "scipy", "cvxpy", "cvxpy:CLARABEL", "pyomo"]
-FOCAL = {"range", "random set", "observations", "fuzzy", "CDF pair", "precise", "p-box"}
+FOCAL = {"range", "random set", "observations", "table", "fuzzy", "CDF pair", "precise", "p-box"}
 SLICES = 600
 
 
@@ -62,6 +66,7 @@ class Discrete(Hidden):
         "range",
         "random set",
         "observations",
+        "table",
         "fuzzy",
         "CDF pair",
     )
@@ -113,6 +118,8 @@ class Discrete(Hidden):
                     if len(boxes) > 1
                     else []
                 )
+            case "table":
+                return [self.from_table()]
             case "fuzzy":
                 return [nx.FuzzySet(x, [at(0), at(min(self.atoms)), at(max(self.atoms)), at(10)])]
             case "CDF pair":
@@ -121,6 +128,15 @@ class Discrete(Hidden):
                     nx.PBox(x, *(lambda v, end=end: (v[:, None] >= end) @ masses / masses.sum() for end in ends[::-1]))
                 ]
         return []
+
+    def from_table(self):
+        """Years beside the values, some of which are known only to lie above or below a mark."""
+        values = [z for z, count in zip(self.atoms, self.counts, strict=True) for _ in range(count)]
+        cells = [self.draw.choice([f"{self.at(z)}"] * 3 + [f">{self.at(z - 1)}", f"<{self.at(z + 1)}"]) for z in values]
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "made-up.csv")
+            path.write_text("\n".join(["year,value", *(f"{1990 + i},{cell}" for i, cell in enumerate(cells))]))
+            return nx.read_observations(self.x, path)
 
     def slices(self):
         order = np.argsort(self.atoms)
@@ -185,7 +201,14 @@ def question(draw, hidden):
             P(abs(total - xs[-1]) < 3 * unit),
             P((xs[0] - level) * (xs[-1] - level) >= 2 * unit**2),
         ]
-    return draw.choice(options + others * all(isinstance(h, Discrete) for h in hidden))
+    if not all(isinstance(h, Discrete) for h in hidden):
+        return draw.choice(options)
+    query = draw.choice(options + others)
+    if draw.random() < 0.25:  # on a condition that the hidden distribution gives some probability
+        own = draw.choice(hidden)
+        at = own.at(draw.choice(own.atoms))
+        return E(query.gamble, given=draw.choice([own.x >= at, own.x <= at]))
+    return query
 
 
 def true_value(query, hidden, is_comonotone):
@@ -204,10 +227,12 @@ def true_value(query, hidden, is_comonotone):
         else:
             pairs = itertools.product(*(zip(h.values, h.masses, strict=True) for h in hidden))
             joint = [([v for v, _ in pair], math.prod(m for _, m in pair)) for pair in pairs]
-        value = sum(
-            mass * evaluate_exactly(query.gamble._node, {h.x.name: v for h, v in zip(hidden, values, strict=True)})
-            for values, mass in joint
-        )
+
+        def mean(gamble):
+            points = ((dict(zip((h.x.name for h in hidden), values, strict=True)), mass) for values, mass in joint)
+            return sum(mass * evaluate_exactly(gamble._node, point) for point, mass in points)
+
+        value = mean(query.gamble) if query.given is None else mean(query.gamble * query.given) / mean(query.given)
         return value, value
     # These queries rise with every variable but the last of several. A hair on each end covers rounding.
     parts, ends = [h.slices() for h in hidden], []
@@ -217,15 +242,13 @@ def true_value(query, hidden, is_comonotone):
             *(part[own] + (2 * own - 1) * 1e-7 * float(hidden[0].unit) for part, own in zip(parts, sides, strict=True))
         )
         masses = math.prod(np.ix_(*(part[2] for part in parts)))
-        ends.append(
-            (masses * query.gamble(**{h.x.name: x for h, x in zip(hidden, grid, strict=True)})).sum()
-            + (2 * side - 1) * 1e-12
-        )
+        total = (masses * query.gamble(**{h.x.name: x for h, x in zip(hidden, grid, strict=True)})).sum()
+        ends.append(total * (1 + (2 * side - 1) * 1e-12))
     return ends
 
 
-def trial(seed, time_limit):
-    draw = random.Random(seed)
+def evidence_trial(draw):
+    """A model, a question, two numbers around the hidden value, the options of the solve, and labels."""
     unit = Fraction(10) ** draw.randint(-12, 12)
     offset, count = unit * draw.choice([0, 0, 0, -20, 1000, 10**6]), draw.choice([1, 1, 2, 2, 2, 2, 3])
     dependence = draw.choice(["unknown", "unknown", "independent", "independent", "irrelevant", "random-set"])
@@ -240,30 +263,59 @@ def trial(seed, time_limit):
     query, backend = question(draw, hidden), draw.choice(BACKENDS)
     lo, hi = true_value(query, hidden, dependence == "unknown" and draw.random() < 0.5)
     # Numbers that went through floating point describe the hidden distribution only to their rounding.
-    slack = (
-        1e-9
-        * (1 if isinstance(query.gamble, nx.Event) else abs(hi))
-        * bool(used & {"rounded moments", "CDF pair", "random set"})
-    )
-    labels = [dependence, backend, *sorted(used)]
+    slack = Fraction(1e-9) * abs(Fraction(hi)) if used & {"rounded moments", "CDF pair", "random set"} else 0
+    labels = [dependence, backend, *sorted(used), *(["conditional"] if query.given is not None else [])]
+    model = nx.Model(evidence, dependence, variables=[h.x for h in hidden])
+    options = {"backend": backend, "method": draw.choice(["auto", "auto", "lp"])}
+    return model, query, (Fraction(lo) - slack, Fraction(hi) + slack), options, labels
+
+
+def false_attained(result, query, possible):
+    """Why an attained value is not one that a distribution gives, to within twice the default tolerance."""
+    for side in ("lower", "upper"):
+        value, witness = getattr(result, f"{side}_attained"), getattr(result, f"{side}_witness")
+        if value is None or not math.isfinite(value):
+            continue
+        room = 2e-4 * abs(value) + 2e-12
+        if possible and not possible[0] - room <= value <= possible[1] + room:
+            return f"{side}_attained is {value}, and only {mp.nstr(list(possible), 9)} is possible"
+        if possible and (value < possible[0] if side == "lower" else value > possible[1]):
+            return f"{side}_attained is {value}, which is beyond {mp.nstr(list(possible), 17)}"
+        if not (possible or witness.note) and all(len(factor.weights) < 50 for factor in witness.factors):
+            own, size = witness.expectation(query), abs(result.upper - result.lower)
+            if abs(own - value) > room + 1e-9 * min(size, 1e300) and not result.converged:
+                return f"{side}_attained is {value}, and its witness gives {own}"
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            result.save(path := Path(folder, "result.json"))
+        except nx.InputError:  # a CDF that is a Python function has no file form
+            return ""
+        check = nx.verify_result(path, time_limit=1)
+    return f"the verifier refuses it: {check}" if check.status == "refused" else ""
+
+
+def trial(seed, time_limit):
+    draw, possible, labels, about = random.Random(seed), (), [], ""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", nx.ConvergenceWarning)
-            model = nx.Model(evidence, dependence, variables=[h.x for h in hidden])
-            result = model.bounds(
-                query, backend=backend, time_limit=time_limit, method=draw.choice(["auto", "auto", "lp"])
-            )
+            if seed % 4:
+                model, query, (lo, hi), options, labels = evidence_trial(draw)
+            else:
+                evidence, query, truth, possible, labels = family_trial(draw)
+                room = abs(truth) * mp.mpf(10) ** -20
+                model, lo, hi, options = nx.Model(evidence, "independent"), truth - room, truth + room, {}
+                possible = possible and (possible[0] - room, possible[1] + room)
+            about = f"{query} {list(model.evidence)} {[(v.low, v.high) for v in model.variables.values()]}"
+            result = model.bounds(query, time_limit=time_limit, **options)
     except Exception as error:
-        return (
-            seed,
-            "contradiction" if isinstance(error, nx.ContradictionError) else "error",
-            labels,
-            f"{error!r:.300} {query} {evidence}",
-        )
-    if result.guarantee == "certified" and not (
-        Fraction(lo) - Fraction(slack) <= result.upper and result.lower <= Fraction(hi) + Fraction(slack)
-    ):
-        return seed, "missed", labels, f"[{result.lower}, {result.upper}] misses {float(lo)}: {query} {evidence}"
+        outcome = "contradiction" if isinstance(error, nx.ContradictionError) else "error"
+        return seed, outcome, labels, f"{error!r:.300} {about}"
+    if result.guarantee == "certified":
+        if not (lo <= result.upper and result.lower <= hi):
+            return seed, "missed", labels, f"[{result.lower}, {result.upper}] misses {float(lo)}: {about}"
+        if fault := false_attained(result, query, possible):
+            return seed, "false attained", labels, f"{fault}: {about}"
     return seed, "converged" if result.converged else "wide", labels, ""
 
 
@@ -282,15 +334,15 @@ def main():
                 counts[label][outcome] += 1
             if detail:
                 print(f"seed {seed}, {outcome}, {labels}: {detail}", flush=True)
-    outcomes = ("missed", "contradiction", "error", "wide", "converged")
-    print(f"{'':<18}{'models':>8}" + "".join(f"{outcome:>15}" for outcome in outcomes))
+    outcomes = ("missed", "false attained", "contradiction", "error", "wide", "converged")
+    print(f"{'':<22}{'models':>8}" + "".join(f"{outcome:>15}" for outcome in outcomes))
     for label, own in sorted(counts.items(), key=lambda item: -item[1].total()):
         print(
-            f"{label:<18}{own.total():>8}"
+            f"{label:<22}{own.total():>8}"
             + "".join(f"{own[o]:>15}" for o in outcomes)
             + f"{own['converged'] / own.total():>6.0%}"
         )
-    return any(counts["all"][outcome] for outcome in outcomes[:3])
+    return any(counts["all"][outcome] for outcome in outcomes[:4])
 
 
 if __name__ == "__main__":

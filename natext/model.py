@@ -21,6 +21,7 @@ from natext.engine.run import Run, Sampling, Tolerance
 from natext.engine.solve import Outcome, solve
 from natext.errors import InputError, SolverError, suggestion
 from natext.evidence.protocol import Piece, unfold
+from natext.expressions import clock
 from natext.expressions.gambles import Event, EventVariable, Variable, as_flag, merge_variables
 from natext.expressions.numbers import exact
 from natext.expressions.parse import parse_query, parse_statements
@@ -161,7 +162,7 @@ class Model:
                     f"{statement} involves several variables, so the iterated bound of 'irrelevant' is undefined; "
                     "use 'independent' or 'unknown'"
                 )
-        return problem.defined(), variables
+        return problem.checked(), variables
 
     def export(
         self,
@@ -249,7 +250,8 @@ class Model:
         deadline = started + _positive(time_limit, "the time limit")
         executor = as_executor(executor)
         run = Run(get_backend(backend), _chooser(method, points), deadline, sampling=sampling, executor=executor)
-        problem, variables = self._problem(question)
+        with clock.until(deadline + clock.GRACE):
+            problem, variables = self._problem(question)
         guessed = [function.name for function in problem.functions if not function.is_certified]
         run.effort.is_estimate = bool(guessed) or any(piece.is_estimate for piece in self._pieces)
         run.effort.notes += [note for piece in self._pieces for note in piece.notes]

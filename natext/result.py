@@ -88,7 +88,8 @@ class Witness(Displayed):
             share = self.expectation(gamble.given)
             return self.expectation(gamble.gamble * gamble.given) / share if share else math.nan
         expression = gamble.gamble if isinstance(gamble, Prevision) else as_expression(gamble)
-        rounded = math.fsum(self.weights * expression(**self.atoms))
+        with np.errstate(under="ignore"):
+            rounded = math.fsum(self.weights * expression(**self.atoms))
         measures = [factor for factor in self._factors if isinstance(factor, Measure)]
         if len(measures) < len(self._factors) or len(self.weights) > 2000:
             return rounded

@@ -20,7 +20,9 @@ def assert_sharp(result, lower, upper, *, rtol=1e-4, known_to=1e-12):
         if math.isinf(true):
             assert safe == true
             continue
-        slack = known_to * abs(true)
+        # Near 1 it is the small complement of a probability that must be right.
+        size = min(true, 1 - true) if result.query.startswith("P(") and 0 <= true <= 1 else abs(true)
+        slack = known_to * size + 4 * math.ulp(true) * bool(true)
         assert sign * (safe - true) <= slack, f"unsafe: {safe} against {true}"
         assert sign * (attained - true) >= -slack, f"attained {attained} is beyond {true}"
         assert safe == pytest.approx(true, rel=rtol, abs=0 if true else 1e-12)

@@ -38,7 +38,7 @@ def in_new_thread(work):
 def test_only_the_command_line_changes_the_settings_of_the_process():
     settings = {"catch_warnings", "simplefilter", "filterwarnings", "seterr", "setrecursionlimit", "basicConfig"}
     source = Path(natext.__file__).parent
-    for path in set(source.rglob("*.py")) - set(source.glob("cli/*.py")) - {source / "files" / "workbooks.py"}:
+    for path in set(source.rglob("*.py")) - set(source.glob("cli/*.py")):
         nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
         assert not settings & {node.attr for node in nodes if isinstance(node, ast.Attribute)}, path
 

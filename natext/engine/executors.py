@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import queue
 import sys
+import time
 from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any, TypeVar
 
 from natext.engine.run import OutOfTime, Run
 from natext.errors import InputError
+from natext.expressions import clock
 
 T = TypeVar("T")
 
-_GRACE = 1.0  # seconds past the time limit for a task that is under way
 _LONGEST_WAIT = 1e6  # seconds; timers overflow on much more
 
 
@@ -73,10 +74,14 @@ class _OnClient(Executor):
                 local.set_exception(CancelledError() if is_lost else error)
 
 
-def _attempt(function: Callable[..., T], *arguments: Any) -> T | Exception:
-    """A task's own error comes back as a value, so that any which its future raises is the executor's."""
+def _attempt(deadline: float, function: Callable[..., T], *arguments: Any) -> T | Exception:
+    """A task's own error comes back as a value, so that any which its future raises is the executor's.
+
+    The deadline is by the wall clock, which is the only one that a worker shares with the caller.
+    """
     try:
-        return function(*arguments)
+        with clock.until(time.monotonic() + deadline - time.time()):
+            return function(*arguments)
     except Exception as error:
         return error
 
@@ -90,12 +95,12 @@ def in_order(
     try:
         try:
             for task in tasks:
-                futures.append(run.executor.submit(_attempt, function, *task))
+                futures.append(run.executor.submit(_attempt, time.time() + clock.remaining(), function, *task))
         except Exception as error:
             raise ExecutorFailed(error) from error
         for future in futures:
             if not (is_spare() and future.cancel()):
-                yield _result(future, min(max(run.remaining + _GRACE, 0), _LONGEST_WAIT))
+                yield _result(future, min(max(run.remaining + clock.GRACE, 0), _LONGEST_WAIT))
     finally:
         for future in futures:
             future.cancel()

@@ -17,10 +17,10 @@ from natext.engine.focal.lattice import LatticeLaw, is_discrete
 from natext.engine.focal.laws import FAR, ContinuousLaw, FiniteLaw, Law, vacuous_law
 from natext.engine.line import thresholds
 from natext.engine.program import Bracket, Factor, Program, Proof, Row
-from natext.engine.run import Gap, Run
+from natext.engine.run import Gap, OutOfTime, Run
 from natext.engine.shapes import Shape
 from natext.expressions.black_box import BudgetSpent, Function
-from natext.expressions.definedness import Domain, Hole, with_values
+from natext.expressions.definedness import Domain, Hole, enclose_around, with_values
 from natext.expressions.evaluate import enclose
 from natext.expressions.gambles import wrap
 from natext.expressions.intervals import Array, Interval
@@ -170,12 +170,24 @@ class Problem:
             item for family in self.families for item in family.within(np.array(family.parameters))
         ).laws
 
-    def defined(self) -> Problem:
+    def checked(self) -> Problem:
         """The problem with a value for every gamble everywhere.
 
         Raises an InputError that names the point if a gamble has none where it matters, or is not what it was declared.
         """
-        relaxed = replace(self, laws=self.relaxed_laws)
+        defined = self
+        for function in self.functions:
+            function.evaluations = 0
+        with contextlib.suppress(BudgetSpent, OutOfTime):  # the search will have none left either
+            relaxed = replace(self, laws=self.relaxed_laws)
+            defined = self._defined(relaxed)
+            for function in self.functions:
+                function.evaluations = 0
+            for node in self._calls:
+                node.data.spot_check([enclose(arg, relaxed.box) for arg in node.args])
+        return defined
+
+    def _defined(self, relaxed: Problem) -> Problem:
         exactly = Domain(
             relaxed.box,
             {law.name for law in relaxed.laws if not is_discrete(law)},
@@ -209,11 +221,6 @@ class Problem:
             statements=tuple(map(stated, self.statements)),
             judgements=tuple(map(stated, self.judgements)),
         )
-        for function in self.functions:
-            function.evaluations = 0
-        with contextlib.suppress(BudgetSpent):
-            for node in self._calls:
-                node.data.spot_check([enclose(arg, relaxed.box) for arg in node.args])
         return replace(defined, holes=tuple(dict.fromkeys(holes)))
 
     def vacuous(self, sign: int) -> Bracket:
@@ -222,7 +229,7 @@ class Problem:
         # A function that is only sampled would give a guess here, and a guess that is too narrow would stay.
         if all(getattr(function, "is_certified", True) for function in self.functions):
             with contextlib.suppress(BudgetSpent):
-                lo, hi = enclose(self.query, self.box)
+                lo, hi = enclose_around(self.query, {hole.patch for hole in self.holes}, self.box)
         bound = float(lo if sign > 0 else -hi)
         return Bracket(
             bound, proof=Proof(bound, "the gamble lies beyond the bound on the whole of the ranges", is_pointwise=True)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Proof
 from natext.engine.run import Gap, Run
-from natext.expressions.evaluate import enclose
+from natext.expressions.definedness import enclose_around
 from natext.expressions.nodes import walk
 
 SET_ASIDE = "the part bounds the gamble where it is defined, and the mass elsewhere is counted against the bound"
@@ -31,7 +31,8 @@ class Undefined:
         if holes and not problem.query.is_event:
             level = min(hole.probability for hole in holes)
             cores = {law.name: law.core(level) for law in problem.relaxed_laws if not getattr(law, "is_nested", False)}
-            lo, hi = map(float, enclose(problem.query, problem.box | cores))
+            # Out there any event may go either way, such as a condition that holds nowhere else.
+            lo, hi = map(float, enclose_around(problem.query, parts, problem.box | cores))
             self.doubt *= (hi - lo) * (1 + 1e-9)
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:

@@ -17,6 +17,7 @@ from natext.expressions import clock
 from natext.expressions import intervals as iv
 from natext.expressions.growth import ANY, UNKNOWN_REACH, Growth, Reach
 from natext.expressions.intervals import Array, Interval
+from natext.expressions.numbers import Extended, exact, round_down, round_up
 
 _TAIL_ERROR = 1e-12
 
@@ -193,7 +194,8 @@ class Scaled:
 
 
 def uniform(low: float, high: float) -> Scaled:
-    return Scaled(_UNIFORM, low, high - low, support=(low, high))
+    support = (low, high) if low == high else (round_down(exact(low)), round_up(exact(high)))
+    return Scaled(_UNIFORM, low, high - low, support=support)
 
 
 @dataclass(frozen=True)
@@ -298,11 +300,11 @@ class Clipped:
 
 @dataclass(frozen=True, eq=False)
 class Truncated:
-    """A distribution given that it lies from ``lo`` to ``hi``. Nothing is computed until it is needed."""
+    """A distribution given that it lies from ``low`` to ``high``. Nothing is computed until it is needed."""
 
     base: Curve
-    lo: float
-    hi: float
+    low: Extended
+    high: Extended
     if_empty: str = ""  # the error where it has no mass there
     has_tails = True
 
@@ -311,10 +313,17 @@ class Truncated:
         return self.base.floor
 
     def _cut_off(self, *, upper: bool) -> Interval:
-        cuts = np.array([self.lo, self.hi])
+        cuts = Interval(*(np.array([rounded(self.low), rounded(self.high)]) for rounded in (round_down, round_up)))
         with np.errstate(all="ignore"):
-            tails = self.base.tail(Interval(cuts, cuts), upper=upper)
-        return exact_outside(tails, Interval(cuts, cuts), (-math.inf, math.inf), upper=upper)
+            return exact_outside(self.base.tail(cuts, upper=upper), cuts, (-math.inf, math.inf), upper=upper)
+
+    @functools.cached_property
+    def lo(self) -> float:
+        return round_down(self.low)
+
+    @functools.cached_property
+    def hi(self) -> float:
+        return round_up(self.high)
 
     below = functools.cached_property(functools.partial(_cut_off, upper=False))
     above = functools.cached_property(functools.partial(_cut_off, upper=True))
@@ -366,4 +375,4 @@ class Truncated:
 
     def density(self, x: Interval) -> Interval:
         lo, hi = iv.div(self.base.density(x), self.mass)
-        return Interval(np.where((self.lo <= x.lo) & (x.hi <= self.hi), lo, 0.0), hi)
+        return Interval(np.where((self.lo < x.lo) & (x.hi < self.hi), lo, 0.0), hi)

@@ -108,7 +108,9 @@ class Distribution(Focal):
         hull = ContinuousLaw("", curve, curve).hull
         if _is_in_range(hull, self.variable):
             return curve
-        truncated = Truncated(curve, low, high, f"{self._text} has no mass in the range [{low:g}, {high:g}]")
+        truncated = Truncated(
+            curve, *self.variable._range, f"{self._text} has no mass in the range [{low:g}, {high:g}]"
+        )
         if not curve.has_tails or hull.hi <= low or high <= hull.lo:
             raise InputError(truncated.if_empty)
         if not self._doubt:  # an untested family may be slow, so it waits until the time limit applies
@@ -116,7 +118,7 @@ class Distribution(Focal):
         return truncated
 
     def _side(self, box: Box, side: int) -> Curve:
-        form, low, high = self._form, self.variable.low, self.variable.high
+        form, (low, high) = self._form, self.variable._range
         hull = ContinuousLaw("", form.envelope(box, -1), form.envelope(box, 1)).hull
         if _is_in_range(hull, self.variable):
             return form.envelope(box, side)
@@ -204,7 +206,7 @@ class _Members:
             if form.formula
             else None
         )
-        if not form.formula or hull is None or hull.lo < variable.low or hull.hi > variable.high:
+        if not form.formula or hull is None or not _is_in_range(hull, variable):
             return None
         parameters = [Variable(f"{name} of {self.name}", *ends) for name, ends in self.distribution.parameters.items()]
         standard = Scaled(form.member(*(hi for _, hi in self.parameters)).base, 0.0, 1.0)

@@ -16,7 +16,7 @@ from natext.evidence.families.tested import TESTED, Member
 from natext.evidence.families.untested import Listed, Surveyed, methods_of
 from natext.evidence.named import ENGINEERING, Form
 from natext.evidence.placed import Placed
-from natext.expressions.numbers import exact, extended, nearest
+from natext.expressions.numbers import exact, extended
 
 
 def is_discrete(distribution: Any) -> bool:
@@ -107,7 +107,7 @@ def _member(name: str, given: Mapping[str, float]) -> Any:
     normal = ENGINEERING["normal"][0].member(loc, scale)
     if name == "norm":
         return normal
-    lo, hi = (nearest(exact(loc) + exact(scale) * extended(end)) for end in member.shapes)
+    lo, hi = (exact(loc) + exact(scale) * extended(end) for end in member.shapes)
     truncated = Truncated(normal, lo, hi, "the truncated normal distribution lies too far out to be computed")
     truncated.require_mass()
     return truncated

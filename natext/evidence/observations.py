@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from natext.errors import InputError
 from natext.evidence.focal import Focal
 from natext.evidence.protocol import Piece, require_variable
-from natext.evidence.random_sets import finite_law, numbers_of, weights_of, within_range
+from natext.evidence.random_sets import ExactRows, finite_law, numbers_of, rows_with_fractions, weights_of, within_range
 from natext.expressions.gambles import Variable
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact
@@ -24,6 +24,16 @@ def _widened(values: Array, by: Array) -> Array:
     if 0 <= places <= 22 and all(np.array_equal(np.round(part, places), part, equal_nan=True) for part in (values, by)):
         return np.round(total, places)
     return np.where(by == 0, values, total + np.sign(by) * 2 * np.spacing(np.fmin(np.abs(values) + np.abs(by), 1e308)))
+
+
+def _fractions(data: ArrayLike, counts: ArrayLike | None, error: ArrayLike) -> ExactRows:
+    """Of checked data, the rows that a Fraction goes into."""
+    table = np.asarray(data)
+    if all(np.asarray(part).dtype.kind != "O" for part in (table, error, 1 if counts is None else counts)):
+        return {}
+    columns = table.reshape(len(table), -1).T
+    weights = columns[2] if len(columns) == 3 else np.ones(len(table)) if counts is None else counts
+    return rows_with_fractions(columns[0], columns[min(len(columns), 2) - 1], weights, error)
 
 
 class Observations(Focal):
@@ -69,6 +79,7 @@ class Observations(Focal):
         # The last row is the whole range, for the unseen observations.
         unseen = variable.low, variable.high, self.s
         self._rows = [np.append(part, last) for part, last in zip(self._read(data, counts, error), unseen, strict=True)]
+        self._fractions = _fractions(data, counts, error)
         if not (self.s or self.counts.any()):
             raise InputError("with s = 0 there must be at least one observation")
 
@@ -105,6 +116,8 @@ class Observations(Focal):
         """These observations and some new ones."""
         result = copy.copy(self)
         new = self._read(data, counts, error)
+        added = _fractions(data, counts, error)
+        result._fractions = self._fractions | {len(self.counts) + row: ends for row, ends in added.items()}
         result._rows = [np.insert(old, -1, more) for old, more in zip(self._rows, new, strict=True)]
         return result
 
@@ -116,4 +129,6 @@ class Observations(Focal):
         size = f"{self.counts.sum():.15g} observations"
         note = f"{variable.name}: {size} under the imprecise Dirichlet model with s = {self.s:g}"
         notes = (note, *(f"{variable.name}: {doubt}" for doubt in self._doubts))
-        return Piece(variable, "laws", finite_law(variable, lo, hi, weights, repr(self)), notes, self.s)
+        return Piece(
+            variable, "laws", finite_law(variable, lo, hi, weights, repr(self), self._fractions), notes, self.s
+        )

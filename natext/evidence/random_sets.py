@@ -67,13 +67,17 @@ def weights_of(values: ArrayLike, count: int, noun: str) -> Array:
     return weights
 
 
-def rows_with_fractions(lo: Any, hi: Any, weights: Any) -> ExactRows:
+def rows_with_fractions(lo: Any, hi: Any, weights: Any, error: Any = 0) -> ExactRows:
     """Of checked columns as they were given, the rows that hold a Fraction, which a float would round."""
-    columns = [np.asarray(column) for column in (lo, hi, weights)]
+    columns = [np.broadcast_to(column, len(lo)) for column in (lo, hi, weights, error)]
     marked = {
-        i for column in columns if column.dtype.kind == "O" for i, x in enumerate(column) if isinstance(x, Fraction)
+        row for column in columns if column.dtype.kind == "O" for row, x in enumerate(column) if isinstance(x, Fraction)
     }
-    return {i: (extended(columns[0][i]), extended(columns[1][i]), exact(columns[2][i])) for i in sorted(marked)}
+    found = {}
+    for row in sorted(marked):
+        low, high, weight, room = (column[row] for column in columns)
+        found[row] = extended(low) - exact(room), extended(high) + exact(room), exact(weight)
+    return found
 
 
 def finite_law(
@@ -87,19 +91,18 @@ def finite_law(
     for end in (end for end in variable._range if extended(float(end)) != end):
         for row in np.flatnonzero((lo == float(end)) | (hi == float(end))).tolist():
             exact_rows.setdefault(row, (as_meant(lo[row]), as_meant(hi[row]), exact(weights[row])))
-    kept = slice(None) if weights.all() else weights > 0
-    is_precise = lo is hi or (lo[kept][-1] == hi[kept][-1] and np.array_equal(lo[kept], hi[kept]))
-    law = FiniteLaw(
-        variable.name, low_ends := lo[kept], low_ends if is_precise else hi[kept], weights[kept], reason=reason
-    )
-    if not exact_rows:
-        return law
-    rows = np.flatnonzero(weights).tolist()
+    if exact_rows:
+        lo, hi = lo.copy(), hi.copy()
+        for row, (low, high, weight) in exact_rows.items():
+            exact_rows[row] = min(max(low, least), most), min(max(high, least), most), weight
+            lo[row], hi[row] = exact_rows[row][:2]
+    rows = np.flatnonzero(weights).tolist() if exact_rows else []
+    lo, hi, kept = (lo, hi, weights) if weights.all() else (part[weights > 0] for part in (lo, hi, weights))
+    is_precise = lo is hi or (lo[-1] == hi[-1] and np.array_equal(lo, hi))
+    law = FiniteLaw(variable.name, lo, lo if is_precise else hi, kept, reason=reason)
     if any(exact(weights[row]) != weight for row, (*_, weight) in exact_rows.items()):
         law = replace(law, fractions=tuple(exact_rows[i][2] if i in exact_rows else exact(weights[i]) for i in rows))
-    lows, highs = (
-        [min(max(exact_rows[i][end], least), most) if i in exact_rows else None for i in rows] for end in (0, 1)
-    )
+    lows, highs = ([exact_rows[i][end] if i in exact_rows else None for i in rows] for end in (0, 1))
     return law.with_exact_ends(lows, highs)
 
 

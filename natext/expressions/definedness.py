@@ -14,9 +14,9 @@ import numpy as np
 from natext.errors import InputError
 from natext.expressions import intervals as iv
 from natext.expressions import nodes
-from natext.expressions.evaluate import enclose, evaluate, integer_exponent
+from natext.expressions.evaluate import enclose, evaluate, integer_exponent, on_boxes
 from natext.expressions.intervals import Interval
-from natext.expressions.nodes import Node, substitute, walk
+from natext.expressions.nodes import COMPARISONS, Node, fold, substitute, walk
 
 _MOST_BOXES = 4096
 _MOST_LEVELS = 200
@@ -72,6 +72,19 @@ def with_values(root: Node, domain: Domain, given: Node | None = None) -> tuple[
                 raise InputError(f"{node!r} is undefined at {place}; narrow the range or change the expression")
         rebuilt[node] = own
     return rebuilt[root], holes
+
+
+def enclose_around(root: Node, patches: Collection[Node], box: Mapping[str, Interval]) -> Interval:
+    """An enclosure in which a comparison of any of these parts may be true or false, whatever their values."""
+
+    def rule(node: Node, args: list[tuple[Interval, bool]]) -> tuple[Interval, bool]:
+        is_patched = node in patches or any(patched for _, patched in args)
+        if is_patched and node.op in COMPARISONS:
+            return Interval(0.0, 1.0), False
+        return box[node.data] if node.op == "variable" else on_boxes(node, [ends for ends, _ in args]), is_patched
+
+    with np.errstate(all="ignore"):
+        return fold(root, rule)[0]
 
 
 def _guards(root: Node) -> dict[Node, list[Node]]:

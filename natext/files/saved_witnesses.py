@@ -40,7 +40,7 @@ def _value_text(value: Extended) -> str:
 
 
 def _is_exact(law: Factor) -> TypeGuard[FiniteLaw]:
-    """The long tails of a named discrete distribution would take hundreds of megabytes, and are not exact anyway."""
+    """The long tails of a named discrete distribution would take hundreds of megabytes as fractions."""
     if not isinstance(law, FiniteLaw):
         return False
     weights = law.weights[law.weights > 0]
@@ -54,7 +54,8 @@ def _atoms(law: FiniteLaw) -> tuple[list[str], list[int]]:
     unit = math.lcm(*{share.denominator for share in shares.values()})
     counts = {weight: share.numerator * (unit // share.denominator) for weight, share in paced(shares.items())}
     sums: dict[Extended, int] = {}
-    for value, weight in paced(zip(law.exact or law.lo.tolist(), weights, strict=True)):
+    points = [law.exact_ends(row)[0] for row in paced(range(len(weights)))] if law.exact else law.lo.tolist()
+    for value, weight in paced(zip(points, weights, strict=True)):
         sums[value] = sums.get(value, 0) + counts[weight]
     values = sorted(sums)
     return list(map(_value_text, paced(values))), [sums[value] for value in paced(values)]

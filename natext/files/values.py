@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Collection, Iterable
+from fractions import Fraction
 from typing import Any, TypeVar
 
 from natext.errors import InputError, suggestion
@@ -11,6 +13,7 @@ from natext.files.reading import KeyedError, brief
 
 T = TypeVar("T")
 
+_FRACTION = re.compile(r"\s*([-+]?\d{1,300})\s*/\s*(0*[1-9]\d{0,300})\s*", re.ASCII)
 _KINDS = {str: "text in quotes", list: "a list in [...]", dict: "a table", bool: "true or false"}
 
 
@@ -38,18 +41,21 @@ def require_known(keys: Iterable[str], known: Collection[str]) -> None:
             raise KeyedError(f"unknown key {brief(key)}{hint}", (key,))
 
 
-def _require_numbers(values: Iterable[Any]) -> None:
-    """NumPy would read true as 1."""
-    values = list(values)
-    if not set(map(type, values)) <= {int, float}:
-        for value in values:
-            if isinstance(value, bool) or not isinstance(value, int | float):
-                raise InputError(f"expected a number, not {brief(value)}")
+def _numbers(values: list[Any]) -> list[Any]:
+    """NumPy would read true as 1. A fraction is text, such as "1/3"."""
+    return values if set(map(type, values)) <= {int, float} else list(map(_number, values))
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, str) and (parts := _FRACTION.fullmatch(value)):
+        return Fraction(int(parts[1]), int(parts[2]))
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"expected a number, not {brief(value)}")
+    return value
 
 
 def numbers(value: Any) -> list[float]:
-    _require_numbers(typed(value, list))
-    return value
+    return _numbers(typed(value, list))
 
 
 def pair(value: Any) -> list[float]:
@@ -63,5 +69,5 @@ def pairs(value: Any) -> list[list[float]]:
     if not (set(map(type, rows)) <= {list} and set(map(len, rows)) <= {2}):
         index = next(i for i, row in enumerate(rows) if type(row) is not list or len(row) != 2)
         raise KeyedError(f"expected [low, high], not {brief(rows[index])}", (index,))
-    _require_numbers(itertools.chain.from_iterable(rows))
-    return rows
+    is_plain = set(map(type, itertools.chain.from_iterable(rows))) <= {int, float}
+    return rows if is_plain else list(map(_numbers, rows))

@@ -24,7 +24,7 @@ MAX_ALSO = 100
 
 TABLE_KEYS = ("columns", "censoring", "header", "skip", "footer", "delimiter", "decimal", "encoding", "sheet")
 _EVIDENCE_KEYS = (
-    *("mean", "sd", "mode", "symmetric", "density", "density_on", "distribution", "parametric"),
+    *("mean", "sd", "mode", "symmetric", "density", "density_on", "distribution", "parametric", "trusted"),
     *("intervals", "counts", "masses", "samples", "error", "s", "fuzzy", "data", *TABLE_KEYS),
 )
 _KEYS = ("range", "event", "also", *_EVIDENCE_KEYS)
@@ -34,6 +34,7 @@ _NEEDS = {
     **dict.fromkeys(("counts", "error", "s"), _OBSERVED),
     **dict.fromkeys(TABLE_KEYS, ("data",)),
     **{"masses": ("intervals",), "density_on": ("density",), "parametric": ("distribution",)},
+    "trusted": ("distribution",),
 }
 
 
@@ -130,7 +131,7 @@ def _blaming(keys: Container[str], otherwise: str | None = None) -> Iterator[Non
 def _distribution(variable: Variable, entry: dict[str, Any], parameters: dict[str, Any]) -> Distribution:
     with under("distribution"):
         family = typed(entry["distribution"], str).strip().lower()[:100]
-    options = {key: entry[key] for key in ("parametric",) if key in entry} | parameters
+    options = {key: entry[key] for key in ("parametric", "trusted") if key in entry} | parameters
     try:
         with _blaming(options, "distribution"):
             return Distribution(variable, family, **options)
@@ -180,7 +181,7 @@ def _observations(variable: Variable, entry: dict[str, Any]) -> Observations:
     options = {key: entry[key] for key in ("counts", "error", "s") if key in entry}
     for key in options.keys() - {"s"}:
         if key == "counts" or isinstance(options[key], list):
-            _listed(entry, key)
+            options[key] = _listed(entry, key)
         else:
             with under(key):
                 exact(options[key], key)

@@ -23,6 +23,7 @@ from natext.evidence.protocol import Piece
 from natext.evidence.random_sets import RandomSet
 from natext.evidence.shapes import Density, Symmetric, Unimodal
 from natext.expressions.gambles import Variable, merge_variables
+from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, exact
 from natext.expressions.parse import is_name, parse_statements
 from natext.expressions.previsions import Prevision, Statement
@@ -106,7 +107,7 @@ def _variables(model: Model, question: Prevision | None) -> dict[str, Variable]:
 def _entry(variable: Variable) -> dict[str, Any]:
     if variable._is_flag:
         return {"event": True}
-    return {} if variable._range == (-math.inf, math.inf) else {"range": [variable.low, variable.high]}
+    return {} if variable._range == (-math.inf, math.inf) else {"range": list(map(_exactly, variable._range))}
 
 
 def _parts(items: Iterable[Any]) -> Iterator[Any]:
@@ -138,6 +139,22 @@ def _number(value: Extended) -> float:
     return float(value)
 
 
+def _exactly(value: Extended) -> float | str:
+    """A decimal, or else a fraction as text."""
+    return (
+        float(value)
+        if isinstance(value, float) or exact(float(value)) == value
+        else f"{value.numerator}/{value.denominator}"
+    )
+
+
+def _rows(item: Observations | RandomSet, weights: Array) -> tuple[list[list[Any]], list[Any]]:
+    intervals, listed = item.intervals.tolist(), weights.tolist()
+    for row, (*ends, weight) in item._fractions.items():
+        intervals[row], listed[row] = list(map(_exactly, ends)), _exactly(weight)
+    return intervals, listed
+
+
 def _span(ends: tuple[Extended, Extended]) -> float | list[float]:
     return _number(ends[0]) if ends[0] == ends[1] else [_number(end) for end in ends]
 
@@ -147,14 +164,16 @@ def _keys(item: Any) -> dict[str, Any]:
         case Moments():
             return {key: _span(ends) for key, ends in (("mean", item._mean), ("sd", item._sd)) if ends}
         case Distribution():
-            return _family(item) | ({"parametric": True} if item.parametric else {})
+            return _family(item) | {key: True for key in ("parametric", "trusted") if getattr(item, key)}
         case Observations():
-            rows = item.intervals
-            is_precise = np.array_equal(rows[:, 0], rows[:, 1])
-            keys = {"samples": rows[:, 0].tolist()} if is_precise else {"intervals": rows.tolist()}
-            return keys | ({} if (item.counts == 1).all() else {"counts": item.counts.tolist()}) | {"s": item.s}
+            if np.array_equal(*item.intervals.T) and not item._fractions:
+                keys, counts = {"samples": item.intervals[:, 0].tolist()}, item.counts.tolist()
+            else:
+                intervals, counts = _rows(item, item.counts)
+                keys = {"intervals": intervals}
+            return keys | ({} if (item.counts == 1).all() else {"counts": counts}) | {"s": item.s}
         case RandomSet():
-            return {"intervals": item.intervals.tolist(), "masses": item.masses.tolist()}
+            return dict(zip(("intervals", "masses"), _rows(item, item.masses), strict=True))
         case FuzzySet():
             a, b, c, d = item.corners
             return {"fuzzy": [a, b, d] if b == c else [a, b, c, d]}
@@ -168,19 +187,15 @@ def _keys(item: Any) -> dict[str, Any]:
 def _family(item: Distribution) -> dict[str, Any]:
     if isinstance(item.family, str):
         return {"distribution": item.family} | {name: _span(ends) for name, ends in item.parameters.items()}
-    import scipy.stats
+    from natext.evidence.from_scipy import name_and_parameters
 
-    frozen = item.family
-    family: Any = getattr(frozen, "dist", None)
-    is_scipys = family is not None and isinstance(getattr(scipy.stats, str(family.name), None), type(family))
-    if not is_scipys:
+    if (known := name_and_parameters(item.family)) is None:
         raise InputError(f"a problem file cannot say {item}; give the family by name, with its parameters")
-    order = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = {name: float(value) for name, value in (dict(zip(order, frozen.args, strict=False)) | frozen.kwds).items()}
-    if family.name in ENGINEERING:  # only uniform, whose name in a file takes low and high
+    name, given = known
+    if name in ENGINEERING:  # only uniform, whose name in a file takes low and high
         low = exact(given.get("loc", 0.0))
         given = {"low": float(low), "high": float(low + exact(given.get("scale", 1.0)))}
-    return {"distribution": family.name} | given
+    return {"distribution": name} | given
 
 
 def _add(entry: dict[str, Any], keys: dict[str, Any]) -> None:

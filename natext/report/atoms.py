@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from natext.engine.mode_table import in_modes
+from natext.engine.modes import ModeStates
 from natext.errors import InputError, suggestion
 from natext.expressions.evaluate import evaluate, quorum
 from natext.expressions.gambles import Variable, merge_variables
@@ -71,6 +72,7 @@ class Scene:
     variables: Mapping[str, Variable]
     flags: frozenset[str]
     is_complement: bool  # failure is where the event is false
+    is_of_modes: bool  # the witnesses say which modes occur, and not where the variables are
 
     @staticmethod
     def of(result: Result, failure: str | None = None) -> Scene:
@@ -82,20 +84,21 @@ class Scene:
         variables = merge_variables([model.variables, *(part._variables for part in (*parts, *events))])
         nodes = [part._node for part in parts]
         flags = frozenset(name for name, variable in variables.items() if variable._is_flag)
-        if result.system:
+        factors = [f for own in (result.lower_witness, result.upper_witness) if own for f in own._factors]
+        if is_of_modes := bool(result.system) and all(isinstance(factor, ModeStates) for factor in factors):
             modes = {name: event._node for name, event in model.system.modes.items()}
             nodes, flags = [in_modes(node, modes) for node in nodes], frozenset(modes)
         if failure is None:
             is_complement = result.target is None and nodes[0].is_event and result.lower + result.upper > 1
         else:
             is_complement = one_of(failure, ("event", "complement"), "failure") == "complement"
-        return Scene(result, nodes[0], nodes[1] if nodes[1:] else None, variables, flags, is_complement)
+        return Scene(result, nodes[0], nodes[1] if nodes[1:] else None, variables, flags, is_complement, is_of_modes)
 
     @property
     def names(self) -> list[str]:
         """The variables of the question, in the model's order."""
         used = self.gamble.variables | (self.given.variables if self.given else frozenset())
-        order = self.result.system.modes if self.result.system else self.variables
+        order = self.result.system.modes if self.is_of_modes else self.variables
         return [name for name in order if name in used]
 
     @property

@@ -379,4 +379,4 @@ def _draw_states(ax: Axes, scene: Scene, atoms: Atoms, fails: Array) -> None:
     if scene.failure is not None:
         _name_failure(ax, scene, [Patch(color=RED, label="failure")])
     more = f" ({len(shown)} of {len(first)} states)" * (len(shown) < len(first))
-    canvas.label(ax, x=f"probability{more}", y="modes that occur" if scene.result.system else "events that occur")
+    canvas.label(ax, x=f"probability{more}", y="modes that occur" if scene.is_of_modes else "events that occur")

@@ -89,7 +89,7 @@ def _on_hull(node: Node, ends: dict[str, tuple[Array, Array]]) -> Problem:
 def _require_defined(node: Node, ends: dict[str, tuple[Array, Array]]) -> None:
     """The gamble needs values on the boxes, though not between them."""
     try:
-        _on_hull(node, ends).defined()
+        _on_hull(node, ends).checked()
     except InputError:
         first, _ = next(iter(ends.values()))
         if len(first) == 1:

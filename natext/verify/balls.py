@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,6 +17,7 @@ from natext.verify.limits import Unchecked, tick
 Number = Fraction | float
 INF = math.inf
 _BITS = 160
+_PRECISION = threading.RLock()  # Arb's precision is the whole process's
 _FARTHEST = 4000  # binary exponents beyond this are rounded to it, to 0 or to infinity
 
 
@@ -129,13 +131,14 @@ def by_balls(function: Callable[..., Any], *args: Interval) -> Interval:
     flint = _flint()
     if any(arg.width == INF or isinstance(arg.lo, float) for arg in args):
         return WHOLE
-    before, flint.ctx.prec = flint.ctx.prec, _BITS
-    try:
-        ends = [[flint.arb(flint.fmpq(*end.as_integer_ratio())) for end in (arg.lo, arg.hi)] for arg in args]
-        ball = function(*(lo.union(hi) for lo, hi in ends))
-        return Interval(_end(ball.lower(), -1), _end(ball.upper(), 1)) if ball.is_finite() else WHOLE
-    finally:
-        flint.ctx.prec = before
+    with _PRECISION:
+        before, flint.ctx.prec = flint.ctx.prec, _BITS
+        try:
+            ends = [[flint.arb(flint.fmpq(*end.as_integer_ratio())) for end in (arg.lo, arg.hi)] for arg in args]
+            ball = function(*(lo.union(hi) for lo, hi in ends))
+            return Interval(_end(ball.lower(), -1), _end(ball.upper(), 1)) if ball.is_finite() else WHOLE
+        finally:
+            flint.ctx.prec = before
 
 
 def rising(function: Callable[[Any], Any], x: Interval, values: Interval) -> Interval:

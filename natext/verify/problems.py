@@ -174,6 +174,7 @@ def _evidence(name: str, table: Mapping[str, Any], within: Interval) -> Iterable
     entry = dict(table)
     if "distribution" in entry:
         label, is_parametric = entry.pop("distribution").strip().lower(), entry.pop("parametric", False)
+        entry.pop("trusted", None)
         own = _OTHER | (_DATA if entry.keys() & {"samples", "intervals"} else set())
         family = Family(label, {key: _interval(entry.pop(key)) for key in list(entry) if key not in own}, within)
         envelope = family.envelope()

@@ -68,7 +68,9 @@ def is_rounded(value: Fraction | float) -> bool:
 
 
 def decimal(value: Any) -> Fraction:
-    """A number of a problem, which means the decimal that it prints as."""
+    """A number of a problem, which means the decimal that it prints as, or else is a fraction as text."""
+    if isinstance(value, str) and (parts := re.fullmatch(r"\s*([-+]?\d+)\s*/\s*(0*[1-9]\d*)\s*", value)):
+        return Fraction(int(parts[1]), int(parts[2]))
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise TypeError(f"{value!r} is not a number")
     return Fraction(repr(value))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -17,7 +18,7 @@ from natext.verify.proofs import Prover
 from natext.verify.reading import Fact, Mean, Names
 from natext.verify.records import Record, double
 from natext.verify.sums import least_mean
-from natext.verify.witnesses import Measure, mean, require_at_most
+from natext.verify.witnesses import Measure, check_witness, mean, require_at_most
 
 _MOST_POSITIVE = 10
 _GATES = {"P", "E", "(", ")", ",", "|", "and", "or", "at_least"}
@@ -46,6 +47,7 @@ class System:
         entry = lowered(table)
         self.problem, self.dependence = problem, word(entry.get("dependence", "unknown"))
         self.events = {name: names[name] for name in entry["modes"]}
+        self.in_variables = names.read(query, Mean)
         self.question = names.with_flags(list(self.events)).read(query, Mean)
         used = self.question.gamble.variables | (self.question.given or self.question.gamble).variables
         self.used = [name for name in self.events if name in used]
@@ -105,12 +107,18 @@ class System:
         return Interval(max(ZERO, *(end.lo for end in ends)), max(ZERO, *(end.hi for end in ends)))
 
     def check_witness(self, records: Sequence[Record], attained: Number, sign: int) -> str:
+        if all(record["kind"] != "modes" for record in records):
+            found = check_witness(posed(self.problem, self.in_variables, sign), records, attained)
+            self._require_dependence(records)
+            return found
         whole, problem = self._of_modes(sign), self.problem
         uncertain = [v for name in self.used for v in self.events[name].variables if problem.spans[v].closure.width]
         if len(set(uncertain)) < len(uncertain):
             raise Unchecked("the modes share variables, so states of the modes do not show that a distribution fits")
         if not all(map(problem.is_simple, problem.spans)) or abs(attained) == INF:
             raise Unchecked("the witness says which modes occur, and the verifier cannot recompute what each reaches")
+        if self._are_tied:
+            raise Unchecked("the modes share variables, so their states need not be those of any distribution")
         require(all(record["kind"] == "modes" for record in records), "the witness does not say which modes occur")
         require(not problem.has_clash, "no distribution fits the evidence")
         measures = list(map(Measure.read, records))
@@ -131,6 +139,41 @@ class System:
             spread = min(spread, (enclose(whole.gamble - Fraction(attained), whole.box) | point(ZERO)).width)
         require_at_most(mean(gamble, measures) + moved * point(spread), ZERO)
         return "the modes' states have the dependence, and probabilities that were computed afresh"
+
+    def _shared(self, names: Iterable[str]) -> list[str]:
+        """The uncertain variables that several of these modes have."""
+        counts = Counter(variable for name in names for variable in self.events[name].variables)
+        return [v for v, count in counts.items() if count > 1 and self.problem.spans[v].lo < self.problem.spans[v].hi]
+
+    @property
+    def _are_tied(self) -> bool:
+        return bool(self._shared(self.used if self.dependence == "unknown" else self.events))
+
+    def _require_dependence(self, records: Sequence[Record]) -> None:
+        """The modes must have their dependence under a distribution of the variables."""
+        problem = self.problem
+        if self.dependence == "unknown":
+            return
+        if (self.dependence, problem.dependence) == ("positive", "independent") and not problem.judgements:
+            # Events that move the same way with each independent variable that they share are associated.
+            ways = (
+                {direction(event, name, problem.box) for event in self.events.values() if name in event.variables}
+                for name in self._shared(self.events)
+            )
+            if all(own in ({1}, {-1}) for own in ways):
+                return
+        if any(record["kind"] != "exact" or "mixes" in record for record in records):
+            raise Unchecked(f"the verifier cannot tell whether this witness's modes are {self.dependence}")
+        measures, atoms = list(map(Measure.read, records)), []
+        for parts in itertools.product(*(measure.atoms for measure in measures)):
+            at = {n: x for m, (own, _) in zip(measures, parts, strict=True) for n, x in zip(m.names, own, strict=True)}
+            truths = [enclose(event.at(at), {}) for event in self.events.values()]
+            if any(truth.width for truth in truths):
+                raise Unchecked("the verifier cannot tell which modes occur at an atom")
+            atoms.append((tuple(truth.middle for truth in truths), math.prod((w for _, w in parts), start=ONE)))
+        states = [Measure.merged(self.events, atoms)]
+        chances = {name: mean(flag(name), states) for name in self.events}
+        require(self._has_dependence(states, chances), f"the witness's modes are not {self.dependence}")
 
     def _has_dependence(self, measures: Sequence[Measure], chances: Chances) -> bool:
         if self.dependence == "positive":

@@ -68,7 +68,7 @@ def test_a_task_that_the_executor_loses(job, error):
 def test_tasks_that_are_cancelled_or_never_run(job, monkeypatch):
     with pytest.raises(SolverError, match="cancelled"):
         SEARCHES[job](Settling(Future.cancel))
-    monkeypatch.setattr(executors, "_GRACE", 0)
+    monkeypatch.setattr(executors.clock, "GRACE", 0)
     with pytest.warns(ConvergenceWarning, match="time limit"):
         SEARCHES[job](Settling(lambda future: None), time_limit=0.3)
 

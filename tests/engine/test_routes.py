@@ -23,6 +23,8 @@ DOCUMENTS = PROBLEMS | {
     "not-monotone": problem("P(abs(X - Y) <= 1)", "irrelevant", X=P_BOX, Y=P_BOX),
     "p-box-and-mean": problem("P(X > 1)", "unknown", "E(X) <= 0.5", X=P_BOX),
     "law-and-joint": problem("P(X > Y)", "unknown", "E(X - Y) <= 0", X=UNIFORM, Y=between(0, 1)),
+    "counts-and-mean": problem("P(X > 2)", "unknown", "E(X) <= 0.3", X={"distribution": "poisson", "mu": [0.1, 0.5]}),
+    "undefined": problem("P(log(X) > 3)", "unknown", X=normal(20, 1)),
     "normals": problem("P(X <= Y)", "independent", X=normal(3, 1), Y=normal(8, 2)),
 }
 # The problem, the option `method`, the class that takes it and any that it hands on to, and `Result.method`.
@@ -45,6 +47,8 @@ ROUTES = [
     ("averaged", "auto", "Averaged Linear", "column generation"),
     ("unimodal", "auto", "Mixtures Linear", "mixtures, column generation"),
     ("focal-and-mean", "auto", "ExactRows Linear", "column generation"),
+    ("counts-and-mean", "auto", "NearlyExact Linear", "column generation"),
+    ("undefined", "auto", "Undefined Slicing", "adaptive slicing"),
     ("margins", "auto", "Transport", "transport between focal sets"),
     ("not-monotone", "auto", "Members", "adaptive slicing"),
     ("p-box-and-mean", "auto", "Policies", "column generation over slices"),

@@ -38,7 +38,7 @@ def watch(monkeypatch):
     return watch
 
 
-DECLARATIONS = [{}]
+DECLARATIONS = [{}, {"monotone": [1, 1]}, {"lipschitz": 2}]
 
 
 @pytest.mark.parametrize("method", ["auto", "lp", "grid", "sampling", "mean-value"])

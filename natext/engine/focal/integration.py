@@ -150,7 +150,10 @@ def slice_sum(problem: Problem, laws: Sequence[Law], sign: int, gap: Gap, run: R
                 total, is_complement = _Sum(problem, complement(problem.query), -sign, laws, run), True
                 continue
             outer, inner = signed(Interval(lo, hi) if sign > 0 else Interval(-hi, -lo), sign, is_complement)
-            inner = min(inner, max(sign, 0)) if is_event else -math.inf if inner < -1e290 else inner
+            if is_event:
+                inner = min(inner, max(sign, 0))
+            elif inner < -1e290 and outer == -math.inf:  # mass at infinity, which outward rounding keeps finite
+                inner = -math.inf
             bracket = vacuous.merged(Bracket(outer, proof=Proof(outer, SUM)))
             if inner < math.inf:
                 bracket = replace(bracket, inner=inner, witness=total.witness)
@@ -162,7 +165,7 @@ def slice_sum(problem: Problem, laws: Sequence[Law], sign: int, gap: Gap, run: R
         extra_rounds += hi - lo <= gap(inner) or hi - lo == math.inf
         with np.errstate(all="ignore"):
             if (
-                bracket.width <= goal
+                bracket.width <= goal < math.inf
                 or extra_rounds > 12
                 or run.expired
                 or not total.refine(goal, sparingly=extra_rounds > 0)

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from natext.expressions import clock
 from natext.expressions import intervals as iv
 from natext.expressions.growth import Ends, Reach
 from natext.expressions.intervals import Array, Interval
@@ -254,6 +255,7 @@ class FiniteLaw:
         """Each distinct interval, and its mass."""
         weights: dict[tuple[Extended, Extended], Fraction] = {}
         for index, weight in enumerate(self.fractions or map(exact_number, self.weights)):
+            clock.check()
             ends = self.exact_ends(index)
             weights[ends] = weights.get(ends, 0) + weight
         total = sum(weights.values())

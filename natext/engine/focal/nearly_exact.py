@@ -16,7 +16,7 @@ import numpy as np
 
 from natext.engine.focal.as_rows import exact_rows, tail_rows, within
 from natext.engine.focal.lattice import LatticeLaw, nearest_atom
-from natext.engine.focal.laws import FiniteLaw, Slices
+from natext.engine.focal.laws import Cloud, FiniteLaw, Slices
 from natext.engine.focal.tails import close_tails
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Infeasible, Row
@@ -25,6 +25,7 @@ from natext.expressions.evaluate import enclose
 
 _TAIL = 1e-13
 _MOST_JUMPS = 160
+_NEARBY = "the masses of discrete distributions are rounded, and their far tails are moved in"
 
 
 def _sliced(problem: Problem) -> dict[LatticeLaw, Slices]:
@@ -105,5 +106,6 @@ class NearlyExact:
         except Infeasible:  # the statements fit the law itself, if at all, only to within what was moved
             return
         if found.inner is not None and self.price < math.inf:
+            witness = tuple(Cloud(*factor.arrays(), _NEARBY) for factor in found.witness)
             most = -self.problem.vacuous(-sign).outer
-            yield Bracket(inner=min(found.inner + self.price, most), witness=found.witness)
+            yield Bracket(inner=min(found.inner + self.price, most), witness=witness)

@@ -11,6 +11,7 @@ import numpy as np
 from natext.engine.focal.laws import Cloud, ContinuousLaw, FiniteLaw, Law, Slices
 from natext.engine.focal.tails import close_tails
 from natext.engine.focal.worst import Signed, Ties, Worst, chosen_points, mean_on, worst_on
+from natext.expressions import clock
 from natext.expressions import intervals as iv
 from natext.expressions.intervals import Array, Interval
 
@@ -83,6 +84,7 @@ class Slicer:
         return len(self.live.mass)
 
     def _evaluate(self, owner: Array, slices: Sequence[Slices]) -> _Boxes:
+        clock.check()
         fixed = {name: side.take(owner) for name, side in self.fixed.items()}
         worst = worst_on(
             self.integrand, self.laws, slices, fixed, depth=2 * self.rounds + (2 if self._is_continuous else 24)
@@ -142,6 +144,7 @@ class Slicer:
             roots = np.bincount(live.owner, np.cbrt(finite), self.count)
             rate = np.minimum(np.sqrt(roots / goal), room / roots)
             parts = np.clip(np.ceil(np.nan_to_num(np.cbrt(gaps) * rate[live.owner], posinf=4)), 1, 32).astype(np.int64)
+            parts[np.isinf(gaps)] = 4
         else:
             goal = np.maximum(np.maximum(goal, total / (40 if is_line else 3)), roots**2 / np.maximum(room, 1))
             parts = parts_for(gaps, roots[live.owner], goal[live.owner], 64 if is_line else 4)

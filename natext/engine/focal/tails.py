@@ -41,9 +41,9 @@ def _error(node: Node, box: Mapping[str, Interval], laws: Sequence[ContinuousLaw
     """Where some variable is in a tail, the clipped gamble is taken out and the true one put in."""
     cores = {law.name: law.core(level) for law in laws}
     # An end that is an atom has no tail beyond it.
-    tails = [
-        (law, end) for law in laws for end in (0, 1) if not is_discrete(law) or law.hull[end] != cores[law.name][end]
-    ]
+    atoms = [(law, end) for law in laws for end in (0, 1) if is_discrete(law) and abs(law.hull[end]) < math.inf]
+    atoms = [(law, end) for law, end in atoms if law.hull[end] == cores[law.name][end]]
+    tails = [(law, end) for law in laws for end in (0, 1) if (law, end) not in atoms]
     if not tails:
         return _EXACT
     whole, clipped = dict(box), {**box, **cores}

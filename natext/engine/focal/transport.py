@@ -16,6 +16,7 @@ from natext.engine.master import optimum
 from natext.engine.problem import Problem
 from natext.engine.program import Bracket, Proof
 from natext.engine.run import Gap, Run
+from natext.expressions import clock
 from natext.expressions.evaluate import enclose
 from natext.expressions.intervals import Array, Interval, neg
 
@@ -52,9 +53,10 @@ class Transport:
         for _ in range(80):
             with np.errstate(all="ignore"):
                 shape = [len(margin.mass) for margin in margins]
-                boxes = [
-                    m.take(place) for m, place in zip(margins, np.indices(shape).reshape(len(shape), -1), strict=True)
-                ]
+                boxes = []
+                for margin, place in zip(margins, np.indices(shape).reshape(len(shape), -1), strict=True):
+                    clock.check()
+                    boxes.append(margin.take(place))
                 worst = ties.settle(boxes, worst_on(integrand, laws, boxes, {}, 24))
                 masses = [margin.mass for margin in margins]
                 bracket, cells, gaps = self._solve(masses, boxes, worst, best, gap, error)

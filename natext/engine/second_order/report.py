@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import numbers
 import time
@@ -10,10 +9,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from natext.engine.run import Effort, OutOfTime, Run
+from natext.engine.run import Effort, Run
 from natext.engine.second_order.judgements import Panel
 from natext.engine.second_order.search import Search
 from natext.errors import InputError
+from natext.expressions import clock
 from natext.report.text import Displayed, figure, table
 
 if TYPE_CHECKING:
@@ -110,7 +110,7 @@ class SecondOrderReport(Displayed):
             raise InputError(f"the time limit must be a positive number, not {time_limit!r}")
         run = replace(self._run, deadline=time.monotonic() + time_limit)
         for search, share in zip(self._searches.values(), (0.5, 1.0), strict=True):
-            with contextlib.suppress(OutOfTime):
+            with clock.at_most(run.remaining + clock.GRACE):
                 search.complete(run.within(share * run.remaining))
         return self
 

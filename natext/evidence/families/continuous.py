@@ -70,7 +70,7 @@ def _gamma(a: float) -> Standard:
         lambda p: special.gammaincinv(a, p),
         lambda p: special.gammainccinv(a, p),
         ends=(End(0, 1 / a), End(1, 1)),
-        error=SPECIAL_ERROR,
+        error=Standard.error if a <= 100 else SPECIAL_ERROR,
         floors=(max(float(special.gammainc(a, LEAST_FLOOR)), LEAST_FLOOR), LEAST_FLOOR),
     )
 
