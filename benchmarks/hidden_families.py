@@ -1,5 +1,6 @@
 """Random questions far into the tails of a certified family, with answers in 60-digit arithmetic."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -81,10 +82,8 @@ def family_trial(draw):
         value, (lo, hi) = one.shapes[shape], TESTED[one.name].tested[shape]
         ends = sorted(float(f"{min(max(value * factor, lo), hi):.12g}") for factor in (0.97, 1.02))
         if all(TESTED[one.name].is_valid(*(one.shapes | {shape: end}).values()) for end in ends):
-            try:
+            with contextlib.suppress(nx.InputError):  # the range may leave some member no mass
                 evidence, possible = [one.evidence(**{shape: ends})], ()
-            except nx.InputError:  # the range leaves some member no mass
-                pass
             if possible == () and one.ends == [-math.inf, math.inf]:
                 possible = sorted(one.chance(*span, **{shape: end}) for end in ends)
     labels = ["discrete family" if one.is_discrete else "continuous family", f"family: {kind}"]

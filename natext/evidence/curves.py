@@ -194,8 +194,7 @@ class Scaled:
 
 
 def uniform(low: float, high: float) -> Scaled:
-    support = (low, high) if low == high else (round_down(exact(low)), round_up(exact(high)))
-    return Scaled(_UNIFORM, low, high - low, support=support)
+    return Scaled(_UNIFORM, low, high - low, support=(round_down(exact(low)), round_up(exact(high))))
 
 
 @dataclass(frozen=True)

@@ -77,11 +77,11 @@ def spaced(lo: float, hi: float, count: int) -> list[float]:
 
 
 def _logarithmic(base: Any, loc: float, scale: float) -> Scaled:
-    return Scaled(base, loc, scale, True, _POSITIVE if scale else (math.exp(loc), math.exp(loc)))
+    return Scaled(base, loc, scale, True, _POSITIVE if scale else uniform(math.exp(loc), math.exp(loc)).support)
 
 
 def _linear(base: Any, loc: float, scale: float) -> Scaled:
-    return Scaled(base, loc, scale, support=(-math.inf, math.inf) if scale else (loc, loc))
+    return Scaled(base, loc, scale, support=(-math.inf, math.inf) if scale else uniform(loc, loc).support)
 
 
 def _lognormal(mean: float, sd: float) -> Scaled:

@@ -22,7 +22,7 @@ from natext.engine.shapes import Shape, _Spread
 from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, exact
-from natext.files.pacing import paced, with_paced_quantiles
+from natext.files.pacing import paced
 from natext.files.saved_proofs import fraction_text
 from natext.verify.records import Record, fraction
 
@@ -134,7 +134,6 @@ def factor_record(factor: Factor, *, thin: bool = False) -> dict[str, Any]:
             {"variable": factor.name, "cuts": [x for x in factor.cuts if math.isfinite(x)]},
         ]
         return inner | {"mixes": mixes} if factor.name in inner["atoms"] else inner
-    factor = with_paced_quantiles(factor)
     if thin and (sketch := _thinned(factor)):
         return sketch
     if _is_exact(factor):

@@ -119,6 +119,8 @@ _chain = functools.lru_cache(maxsize=1024)(Chain)
 
 
 def lowered(table: Mapping[str, Any]) -> dict[str, Any]:
+    if "distribution" in map(str.lower, table) and {"n", "N"} <= table.keys():  # two of SciPy's parameters
+        raise Unchecked("the verifier does not know the hypergeometric distributions")
     found = {key.lower(): value for key, value in table.items()}
     require(len(found) == len(table), "the problem gives a key twice")
     return found

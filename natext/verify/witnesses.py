@@ -157,6 +157,7 @@ def value_of(problem: Problem, records: Sequence[Record], goal: Number) -> Inter
     """Check the fit, and enclose a value that distributions which fit the evidence reach or approach."""
     if problem.judgements:
         return _blended(problem, records)
+    records = [record for record in records if record.get("atoms") != {}]  # the factor of no variables says nothing
     for record in records:
         if record["kind"] not in ("exact", "slices"):
             raise Refused(f"a witness of kind {record['kind']!r} does not suit this problem")

@@ -7,8 +7,9 @@ import time
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy import stats
 
-from natext import Model, load_result, verify_result
+from natext import Distribution, Model, P, Variable, load_result, verify_result
 from natext.cli import solve
 from natext.expressions import clock
 from natext.files import results, saved_witnesses
@@ -67,22 +68,21 @@ def test_every_writer_heeds_the_clock(tmp_path, monkeypatch, name):
     assert content["witnesses"] == content["certificates"] == {"lower": None, "upper": None}
 
 
-@pytest.mark.parametrize("name", ["p-box", "p-box-unknown"])
-def test_slow_quantiles_do_not_outlast_the_deadline(tmp_path, monkeypatch, name):
-    result, now = solved(name), [0.0]
-    factor = result.upper_witness._factors[0]
-    kind = type(getattr(factor, "laws", [factor])[0].left)
-    quantile = kind.quantile
+def test_slow_quantiles_do_not_outlast_the_deadline(tmp_path, monkeypatch):
+    X, now = Variable("X"), [0.0]
+    kind, cdf = type(stats.rice), type(stats.rice)._cdf
 
-    def slow(self, index):
-        now[0] += 0.01 * np.size(index)
-        return quantile(self, index)
+    def slow(self, x, b):
+        now[0] += 0.01 * np.size(x)
+        return cdf(self, x, b)
 
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr(kind, "quantile", slow)
+    monkeypatch.setattr(kind, "_cdf", slow)
+    result = Model([Distribution(X, "rice", b=1)], query=P(X > 1)).bounds(time_limit=1000)
+    started = now[0]
     with pytest.warns(UserWarning, match="witness was left out"):
-        results.save_by(0.3, result, results.loaded_problem(result._model), tmp_path / "result.json")
-    assert 0.3 < now[0] < 1
+        results.save_by(started + 0.3, result, results.loaded_problem(result._model), tmp_path / "result.json")
+    assert 0.3 < now[0] - started < 1
 
 
 def test_reading_and_saving_come_out_of_the_time_limit(tmp_path, monkeypatch):

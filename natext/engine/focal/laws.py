@@ -349,8 +349,8 @@ class ContinuousLaw:
     def extreme(self, side: int) -> Law:
         curve = self.right if side > 0 else self.left
         law = replace(self, left=curve, right=curve, is_nested=False)
-        if law.hull.lo == law.hull.hi:
-            point = np.array([law.hull.lo])
+        if math.nextafter(law.hull.lo, math.inf) >= law.hull.hi:  # the two floats around one decimal
+            point = np.array([min(map(float, law.hull), key=lambda end: len(repr(end)))])
             return FiniteLaw(self.name, point, point, np.ones(1), is_sorted=True, reason=self.reason)
         return law
 
