@@ -12,7 +12,7 @@ import sys
 import numpy as np
 
 from natext import Distribution, Variable
-from natext.engine.focal.laws import FiniteLaw
+from natext.core.laws import FiniteLaw
 from natext.evidence.families.tested import TESTED
 from natext.evidence.from_scipy import form_of_name
 from natext.expressions.intervals import Interval

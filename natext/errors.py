@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
-if TYPE_CHECKING:
-    from natext.explain.results import Conflict
+
+class Conflict(Protocol):
+    """A minimal set of the evidence that cannot hold together, and what would reconcile it. See natext.explain."""
+
+    def to_dict(self) -> dict[str, Any]: ...
 
 
 class NatextError(Exception):
@@ -25,7 +28,7 @@ class ContradictionError(NatextError):
     """No distribution fits the evidence. Raised only on a checked proof."""
 
     exit_status = 3
-    conflict: Conflict | None = None  # a minimal set of the evidence, and what would reconcile it
+    conflict: Conflict | None = None
 
 
 class SolverError(NatextError):

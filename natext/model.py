@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from natext.backends import Backend, get_backend, write_mps
+from natext.core.problem import Modes, Problem
+from natext.core.proofs import Infeasible
 from natext.engine.executors import ExecutorFailed, as_executor
-from natext.engine.methods import choose
-from natext.engine.problem import Method, Modes, Problem
-from natext.engine.program import Infeasible
-from natext.engine.run import Run, Sampling, Tolerance
+from natext.engine.routes import choose
+from natext.engine.run import Method, Run, Sampling, Tolerance
 from natext.engine.solve import Outcome, solve
 from natext.errors import InputError, SolverError, suggestion
 from natext.evidence.protocol import Piece, unfold
@@ -176,7 +176,7 @@ class Model:
 
         A grid that is too large is refused, with a number of points that fits. The file appears whole or not at all.
         """
-        from natext.engine.grid import DEFAULT_POINTS, grid_program
+        from natext.engine.reductions.grid import DEFAULT_POINTS, grid_program
 
         question, sign = self._question(query), 1 if one_of(bound, ("lower", "upper"), "bound") == "lower" else -1
         program, labels, unit = grid_program(
@@ -313,6 +313,6 @@ def _chooser(method: str, points: int | None) -> Callable[[Problem, Run], Method
         if points is not None:
             raise InputError("points is an option of method 'grid'")
         return functools.partial(choose, method)
-    from natext.engine.grid import DEFAULT_POINTS, Grid
+    from natext.engine.reductions.grid import DEFAULT_POINTS, Grid
 
     return functools.partial(Grid, points=DEFAULT_POINTS if points is None else points)

@@ -13,8 +13,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from natext.core.program import Row
+from natext.core.proofs import Proof
+from natext.core.tables import ModeTable
+from natext.core.witnesses import Factor, Measure, product_of
 from natext.engine.attained import attained
-from natext.engine.program import Factor, Measure, Proof, Row
 from natext.engine.run import Run, Tolerance, is_closed
 from natext.engine.solve import Outcome
 from natext.errors import InputError
@@ -30,7 +33,6 @@ if TYPE_CHECKING:
     from natext.explain.results import Sensitivity
 
 FORMAT = 1
-_MOST_ATOMS = 10_000_000
 
 
 class Witness(Displayed):
@@ -63,15 +65,7 @@ class Witness(Displayed):
 
     @functools.cached_property
     def _product(self) -> tuple[dict[str, Array], Array]:
-        parts = [factor.arrays() for factor in self._factors]
-        if math.prod(len(weights) for _, weights in parts) > _MOST_ATOMS:
-            raise InputError("this witness has too many atoms to list as one table; read its .factors one by one")
-        atoms: dict[str, Array] = {}
-        weights = np.ones(1)
-        for own_atoms, own_weights in parts:
-            atoms = {name: np.repeat(values, len(own_weights)) for name, values in atoms.items()}
-            atoms |= {name: np.tile(values, len(weights)) for name, values in own_atoms.items()}
-            weights = np.outer(weights, own_weights).ravel()
+        atoms, weights = product_of(self._factors)
         return {name: (x >= 0.5) * 1.0 if name in self._flags else x for name, x in atoms.items()}, weights
 
     @property
@@ -225,7 +219,7 @@ class Result(Displayed):
             if bracket.proof and not (effort.is_estimate or effort.is_statistical):
                 fields[f"{side}_certificate"] = Certificate(bracket.proof, sign, variables)
         notes = effort.notes + ["statements with rounded numbers were given room for their rounding"] * outcome.lenient
-        fields |= effort.sections
+        fields |= {key: _displayed(section) for key, section in effort.sections.items()}
         return Result(
             guarantee="estimate" if effort.is_estimate else "statistical" if effort.is_statistical else "certified",
             confidence=run.sampling.confidence if effort.is_statistical and not effort.is_estimate else None,
@@ -273,6 +267,19 @@ class Result(Displayed):
 
     def __repr__(self) -> str:
         return result_text(self)
+
+
+class SystemTable(ModeTable, Displayed):
+    """Bounds on each mode by name, and on the question about the whole structure."""
+
+
+def _displayed(section: Any) -> Any:
+    """The engine's table, with its display in a notebook and its witnesses in their public form."""
+    if isinstance(section, ModeTable):
+        return SystemTable(**vars(section))
+    from natext.second_order import SecondOrderReport
+
+    return SecondOrderReport(section, Witness)
 
 
 def plain(value: Any) -> Any:

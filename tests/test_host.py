@@ -21,7 +21,7 @@ from natext.backends import Columns, LinearProgram, get_backend, mps, scheduler
 from natext.explain import solving
 from natext.host import ignoring
 from natext.report import page
-from natext.report.text import figure
+from natext.text import figure
 
 X = Variable("X", 0)
 MARKOV = Model([E(X) == 2], query=P(X >= 7))

@@ -10,26 +10,30 @@ import pytest
 import natext
 
 SOURCE = Path(natext.__file__).parent
-ABOVE_THE_MODEL = {"files", "explain", "crosscheck", "bench", "verify", "cli", "theorems"}
-ALLOWED = {
-    "expressions": set(),
-    "backends": set(),
-    "theorems": set(),
-    "verify": set(),
-    "engine": {"expressions", "backends"},
-    "evidence": {"expressions", "engine"},
+# Each layer may import itself and those before it. A module belongs to the longest name that it starts with.
+LAYERS = [
+    *("errors", "host", "text", "expressions", "backends", "core"),
+    *("engine.run", "engine.executors", "engine.routes"),
+    *("engine.algorithms", "engine.solvers", "engine.reductions", "engine"),
+    *("evidence", "second_order", "report.text", "result", "model", "structures", "verify", "files"),
+]
+# The one circle, all of it above the engine: what a result or a model offers that is built on top of it.
+CIRCLE = {
+    ("result", "files"),  # Result.save
+    ("result", "explain"),  # Result.sensitivity
+    ("model", "explain"),  # the conflict of a contradiction
+    ("model", "structures"),  # the type of its system
+    ("report.text", "result"),  # the types that it prints
+    ("report.text", "report"),  # display in a notebook
+    ("second_order", "report.text"),  # the same
 }
-# The engine's tables of modes and patterns print themselves, and hand out witnesses in their public form.
-TABLES = {
-    "engine/mode_table.py": {"report"},
-    "engine/second_order/report.py": {"report", "result"},
-    "engine/second_order/proofs.py": {"result"},
-}
+# These are checks on the engine, so they share nothing with it.
+APART = {"verify": {"errors", "host"}, "theorems": {"errors"}, "backends": {"errors", "host"}}
 
 
-def imports(path, *, late=True):
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    for node in ast.walk(tree) if late else tree.body:
+def imports(path):
+    """Late and type-only ones too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -37,22 +41,35 @@ def imports(path, *, late=True):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def packages(path, **options):
-    return {name.split(".")[1] for name in imports(path, **options) if name.startswith("natext.")}
+def layer_of(module):
+    known = [layer for layer in LAYERS if f"{module}.".startswith(f"{layer}.")]
+    return max(known, key=len, default=module.split(".")[0])
 
 
-@pytest.mark.parametrize("package", ALLOWED)
-def test_a_lower_package_imports_only_what_lies_beneath_it(package):
-    paths = list((SOURCE / package).rglob("*.py"))
-    assert paths
-    for path in paths:
-        allowed = {package, "errors", "host", *ALLOWED[package], *TABLES.get(path.relative_to(SOURCE).as_posix(), ())}
-        assert packages(path) <= allowed, path
+def packages(path):
+    return {name.split(".")[1] for name in imports(path) if name.startswith("natext.")}
 
 
-def test_the_model_does_not_depend_on_what_is_built_on_it():
-    for path in [SOURCE / "model.py", SOURCE / "result.py", *(SOURCE / "structures").glob("*.py")]:
-        assert not packages(path, late=False) & ABOVE_THE_MODEL, path
+def edges():
+    for path in SOURCE.rglob("*.py"):
+        own = layer_of(".".join(path.relative_to(SOURCE).with_suffix("").parts))
+        for name in imports(path):
+            if name.startswith("natext.") and (other := layer_of(name.removeprefix("natext."))) != own:
+                yield own, other, path
+
+
+def test_each_layer_imports_only_those_beneath_it_but_for_one_circle():
+    upward = {
+        (own, other): path
+        for own, other, path in edges()
+        if own in LAYERS and other not in LAYERS[: LAYERS.index(own)] and not other.startswith("__")
+    }
+    assert upward.keys() == CIRCLE, upward
+
+
+@pytest.mark.parametrize("package", APART)
+def test_a_check_on_the_engine_shares_nothing_with_it(package):
+    assert {other for own, other, _ in edges() if own == package} <= APART[package]
 
 
 def test_only_the_cross_check_sees_theorems_and_only_backends_see_solvers():

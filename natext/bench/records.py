@@ -14,8 +14,8 @@ from dataclasses import dataclass, field
 from typing import IO, Any
 
 from natext.bench.machine import describe
-from natext.report.text import figure, printable, table
 from natext.result import plain
+from natext.text import figure, printable, table
 
 FORMAT = 1
 

@@ -13,7 +13,7 @@ import click
 
 import natext
 from natext.errors import NatextError
-from natext.report.text import printable
+from natext.text import printable
 
 # Each command is the function `command` of the module of its name, imported only when it is needed.
 _COMMANDS = (

@@ -8,7 +8,7 @@ import click
 
 from natext.backends import installed_backends
 from natext.cli import options
-from natext.report.text import table
+from natext.text import table
 
 
 @click.command("backends")

@@ -19,7 +19,7 @@ from natext.cli import options
 from natext.errors import InputError
 from natext.files.output import require_writable
 from natext.model import METHODS, one_of
-from natext.report.text import printable
+from natext.text import printable
 
 _OUTPUT = click.Path(dir_okay=False, writable=True, path_type=Path)
 _FAMILIES = "\b\nFamilies, what their size counts, and their default sizes:\n" + "\n".join(

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from natext.errors import InputError, suggestion
-from natext.report.text import table
+from natext.text import table
 
 
 @click.command("example")

@@ -13,8 +13,8 @@ import click
 
 from natext.cli.workers import executor as executor
 from natext.model import METHODS
-from natext.report.text import figure
 from natext.result import Result
+from natext.text import figure
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

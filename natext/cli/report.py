@@ -17,8 +17,8 @@ from natext.files.problems import load
 from natext.files.reading import at
 from natext.report.canvas import require_matplotlib
 from natext.report.page import write_report
-from natext.report.text import printable
 from natext.result import Result
+from natext.text import printable
 
 _MOST_STEPS = 400
 

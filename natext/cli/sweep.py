@@ -19,7 +19,7 @@ from natext.explain.sheets import csv_text
 from natext.explain.sweeps import sweep
 from natext.files.problems import load
 from natext.files.reading import at
-from natext.report.text import table
+from natext.text import table
 
 
 # Unknown options are let through so that a value can be negative.

@@ -17,8 +17,8 @@ from natext.expressions.gambles import Event, wrap
 from natext.expressions.nodes import Node
 from natext.expressions.previsions import P, Prevision
 from natext.model import Model
-from natext.report.text import figure, printable, table
 from natext.result import FORMAT, Result, plain
+from natext.text import figure, printable, table
 from natext.theorems import Status, Theorem, boole, by_source, frechet
 
 _IGNORED_SHOWN = 3

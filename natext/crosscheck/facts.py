@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeVar
 
-from natext.engine.line import cells_between, is_staircase, runs, thresholds
+from natext.core.line import cells_between, is_staircase, runs, thresholds
 from natext.expressions.numbers import Extended
 from natext.expressions.polynomials import Poly, coordinate
 from natext.expressions.previsions import Statement

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from natext.core.laws import FiniteLaw
 from natext.crosscheck import facts
 from natext.crosscheck.contest import Role
 from natext.crosscheck.facts import Fact, Span
 from natext.crosscheck.laws import Steps, distributions_in, precise_distribution
-from natext.engine.focal.laws import FiniteLaw
 from natext.evidence.protocol import Piece
 from natext.expressions.intervals import Array
 from natext.expressions.normal_form import to_poly

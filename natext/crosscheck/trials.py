@@ -17,7 +17,7 @@ from natext.crosscheck.verdicts import ATOL, RTOL, Closeness, Comparison, Verdic
 from natext.errors import ContradictionError, InputError
 from natext.host import holding_unconverged
 from natext.model import Model
-from natext.report.text import figure
+from natext.text import figure
 
 Formula = Callable[..., Any]
 Generator = Callable[[Any], tuple[Model, Mapping[str, Any]]]

@@ -10,8 +10,8 @@ from enum import StrEnum
 from typing import Any
 
 from natext.errors import InputError
-from natext.report.text import figure
 from natext.result import Result, Witness
+from natext.text import figure
 
 RTOL = 1e-4
 ATOL = 1e-11

@@ -2,25 +2,11 @@
 
 from __future__ import annotations
 
-from fractions import Fraction
-
-from natext.engine.problem import Problem
-from natext.engine.program import Bracket, Factor
+from natext.core.bracket import Bracket
+from natext.core.problem import Problem
 from natext.engine.run import Gap, is_closed
-from natext.engine.witness_values import exact_expectation
-from natext.expressions.nodes import Node
+from natext.engine.solvers.witness_values import exact_value
 from natext.expressions.numbers import round_up
-
-
-def exact_value(problem: Problem, witness: tuple[Factor, ...]) -> Fraction | None:
-    """The answer under a discrete witness, if it is rational."""
-    if problem.given is None:
-        return exact_expectation(problem.query, witness, problem.flags)
-    mass, joint = (
-        exact_expectation(node, witness, problem.flags)
-        for node in (problem.given, Node("*", (problem.query, problem.given)))
-    )
-    return joint / mass if mass and joint is not None else None
 
 
 def share_witnesses(brackets: dict[int, Bracket], problem: Problem) -> None:

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from natext.backends import Backend, Session, Solution
-from natext.engine.program import Bracket
+from natext.core.bracket import Bracket
 from natext.expressions import clock
 from natext.expressions.clock import OutOfTime as OutOfTime
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from natext.engine.problem import Method, Problem
+    from natext.core.problem import Problem
 
 ABSOLUTE_TOLERANCE = 1e-12
 _OVERTIME = 1.0  # seconds past its own deadline in which a subproblem may still finish its witness
@@ -37,13 +37,7 @@ class Effort:
     streams: list[Any] = field(default_factory=list)  # the sampled subproblems, which share the risk
     stopped: str = ""  # why a method gave up early
     notes: list[str] = field(default_factory=list)
-    sections: dict[str, Section] = field(default_factory=dict)  # "second_order" and "system"
-
-
-class Section(Protocol):
-    """More about an answer, which prints as a table."""
-
-    def to_dict(self) -> dict[str, Any]: ...
+    sections: dict[str, Any] = field(default_factory=dict)  # the tables "second_order" and "system"
 
 
 @dataclass(frozen=True)
@@ -131,3 +125,17 @@ def best_of(brackets: Iterable[Bracket], gap: Gap | None = None) -> Bracket:
         if gap and is_closed(best, gap):
             break
     return best
+
+
+class Method(Protocol):
+    """One way to answer a problem. An instance serves both bounds, which may share work."""
+
+    name: str
+
+    @staticmethod
+    def accepts(problem: Problem) -> bool: ...
+
+    def __init__(self, problem: Problem, run: Run) -> None: ...
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        """Brackets on the infimum of ``sign`` times the query, as they are found. Each is valid on its own."""

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from natext.backends import get_backend
+from natext.core.bracket import Bracket
+from natext.core.problem import Problem
+from natext.core.proofs import Infeasible, Proof
 from natext.engine.attained import share_witnesses
-from natext.engine.focal.tails import why_unbounded
-from natext.engine.methods import choose
-from natext.engine.problem import Problem
-from natext.engine.program import Bracket, Infeasible, Proof
+from natext.engine.routes import choose
 from natext.engine.run import ABSOLUTE_TOLERANCE, Gap, OutOfTime, Run, Tolerance
+from natext.engine.solvers.focal.tails import why_unbounded
 from natext.errors import SolverError
 from natext.expressions import clock
 from natext.expressions.black_box import BudgetSpent

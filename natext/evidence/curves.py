@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from natext.engine.focal.laws import Curve
+from natext.core.laws import Curve
 from natext.errors import InputError
 from natext.evidence.families.standard import DEEPEST, End, Map, moved, reach_of
 from natext.expressions import clock

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from natext.engine.focal.lattice import LatticeLaw
-from natext.engine.focal.laws import Curve, FiniteLaw, Law
+from natext.core.lattice import LatticeLaw
+from natext.core.laws import Curve, FiniteLaw, Law
 from natext.errors import InputError
 from natext.evidence.curves import ANY_DENSITY, Envelope, Truncated, exact_outside
 from natext.evidence.families.standard import DEEPEST, least_float, moved, reach_of

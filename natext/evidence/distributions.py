@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from natext.engine.focal.laws import ContinuousLaw, Curve, Law
-from natext.engine.problem import Formula
-from natext.engine.program import Factor
+from natext.core.laws import ContinuousLaw, Curve, Law
+from natext.core.problem import Formula
+from natext.core.witnesses import Factor
 from natext.errors import InputError
 from natext.evidence.curves import Clipped, Envelope, Scaled, Truncated, Uncertain
 from natext.evidence.focal import Focal

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from natext.engine.focal.laws import FiniteLaw, Law
-from natext.engine.problem import Problem
+from natext.core.laws import FiniteLaw, Law
+from natext.core.problem import Problem
 from natext.engine.solve import safe_bounds
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from natext.engine.focal.laws import ContinuousLaw
+from natext.core.laws import ContinuousLaw
 from natext.errors import InputError
 from natext.evidence.curves import Envelope, uniform
 from natext.evidence.focal import Focal

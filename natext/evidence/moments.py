@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from natext.engine.program import Factor
+from natext.core.witnesses import Factor
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, interval_text, number_or_interval, require_variable
 from natext.expressions.gambles import Variable

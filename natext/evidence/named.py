@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from natext.engine.focal.laws import Curve
+from natext.core.laws import Curve
 from natext.errors import InputError, suggestion
 from natext.evidence.curves import ANY_DENSITY, GUMBEL, LOG_EXPONENTIAL, NORMAL, Envelope, Scaled, by_half, uniform
 from natext.expressions import intervals as iv

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from natext.engine.focal.laws import FiniteLaw
+from natext.core.laws import FiniteLaw
 from natext.errors import InputError
 from natext.evidence.focal import Focal
 from natext.evidence.protocol import Piece, require_variable

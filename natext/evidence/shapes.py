@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from natext.engine.conditioning import Range
-from natext.engine.focal.laws import ContinuousLaw, Law
-from natext.engine.program import Row
-from natext.engine.shapes import Basis, Kernel, Shape, Spanned
+from natext.core.laws import ContinuousLaw, Law
+from natext.core.program import Row
+from natext.core.scaling import Range
+from natext.core.shapes import Basis, Kernel, Shape, Spanned
 from natext.errors import InputError
 from natext.evidence.curves import uniform
 from natext.evidence.protocol import Piece, interval_text, number_or_interval, require_variable

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from natext.engine.problem import _is_rounded
+from natext.core.problem import _is_rounded
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold
 from natext.expressions.gambles import Event, EventVariable, Variable, wrap

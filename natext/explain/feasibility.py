@@ -7,13 +7,13 @@ import time
 from dataclasses import replace
 
 from natext.backends import Backend, get_backend
-from natext.engine.focal.staircases import Staircase
-from natext.engine.line import is_staircase
-from natext.engine.methods import choose
-from natext.engine.problem import Problem
-from natext.engine.program import Infeasible
+from natext.core.line import is_staircase
+from natext.core.problem import Problem
+from natext.core.proofs import Infeasible
+from natext.engine.routes import choose
 from natext.engine.run import Run, Tolerance
 from natext.engine.solve import Outcome, solve
+from natext.engine.solvers.focal.staircases import Staircase
 from natext.errors import InputError, SolverError
 from natext.explain.drafts import Draft
 from natext.explain.solving import Clock

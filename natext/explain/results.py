@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from natext.expressions.intervals import Array
-from natext.report.text import Displayed, digits_for, figure, printable, table
+from natext.report.text import Displayed
 from natext.result import FORMAT, plain
+from natext.text import digits_for, figure, printable, table
 
 _MOST_SHOWN = 40
 

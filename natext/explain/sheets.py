@@ -15,7 +15,7 @@ from typing import Any
 from natext.errors import InputError
 from natext.explain.results import Point
 from natext.files.output import write_whole
-from natext.report.text import printable
+from natext.text import printable
 
 COLUMNS = tuple(field.name for field in fields(Point))
 

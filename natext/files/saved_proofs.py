@@ -11,12 +11,14 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from natext.engine import conditional, families, modes, parts
-from natext.engine.events import associated
-from natext.engine.focal.extremes import MONOTONE
-from natext.engine.independence.cases import CASES
-from natext.engine.program import Axis, Proof, Row
-from natext.engine.second_order.proofs import PatternProof
+from natext.core.program import Axis, Row
+from natext.core.proofs import Proof
+from natext.engine.reductions import conditional, families, parts
+from natext.engine.reductions.extremes import MONOTONE
+from natext.engine.reductions.modes import method as modes
+from natext.engine.reductions.second_order.proofs import PatternProof
+from natext.engine.solvers.events import associated
+from natext.engine.solvers.independence.cases import CASES
 from natext.expressions import clock
 from natext.expressions.numbers import Extended
 from natext.expressions.polynomials import Atom, Poly, coordinate, function

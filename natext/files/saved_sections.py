@@ -6,12 +6,12 @@ import copy
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
-from natext.engine.mode_table import ModeBounds, ModeTable
-from natext.engine.second_order.proofs import Blend
-from natext.engine.second_order.report import Entry, Numbers, Scenario, StageValues
+from natext.core.tables import Entry, ModeBounds, ModeTable, Numbers, StageValues
+from natext.core.witnesses import Blend
 from natext.errors import InputError
 from natext.report.text import Displayed
-from natext.result import Witness
+from natext.result import SystemTable, Witness
+from natext.second_order import Scenario
 from natext.verify.records import Record
 
 _ENDS = ("lower", "lower_attained", "upper", "upper_attained")
@@ -23,7 +23,7 @@ def ends_of(record: Record) -> dict[str, Any]:
 
 def mode_table(record: Record, structure: tuple[float, float]) -> ModeTable:
     modes = {name: ModeBounds(method=row["method"], **ends_of(row)) for name, row in record["modes"].items()}
-    return ModeTable(record["dependence"], modes, record["governing"], structure)
+    return SystemTable(record["dependence"], modes, record["governing"], structure)
 
 
 def _entries(records: list[Record]) -> dict[Numbers, Entry]:

@@ -13,12 +13,9 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from natext.engine.focal.laws import FAR, Cloud, FiniteLaw
-from natext.engine.focal.makarov import Shuffle, _at_level
-from natext.engine.modes import ModeStates
-from natext.engine.program import Factor, Measure
-from natext.engine.second_order.proofs import Blend, Component
-from natext.engine.shapes import Shape, _Spread
+from natext.core.laws import FAR, FiniteLaw
+from natext.core.shapes import Shape, Spread
+from natext.core.witnesses import Blend, Cloud, Component, Factor, Measure, ModeStates, Shuffle, at_level
 from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, exact
@@ -102,7 +99,7 @@ def _thinned(factor: Factor) -> dict[str, Any] | None:
     if isinstance(factor, Shuffle):  # listing all its atoms would be slow
         both = levels, np.where(levels < factor.share, factor.share - levels, levels)
         margins = zip(factor.laws, factor.ways, both, strict=True)
-        kept = {law.name: _at_level(law, way, own) for law, way, own in margins}
+        kept = {law.name: at_level(law, way, own) for law, way, own in margins}
     else:
         columns, weights = factor.arrays()
         if len(weights) <= _THINNED_ATOMS:
@@ -128,7 +125,7 @@ def factor_record(factor: Factor, *, thin: bool = False) -> dict[str, Any]:
         return {"kind": "blend", "components": components}
     if isinstance(factor, ModeStates) and (inner := record(factor.factor))["kind"] == "exact":
         return inner | {"kind": "modes"}
-    if isinstance(factor, _Spread) and "atoms" in (inner := record(factor.factor)):
+    if isinstance(factor, Spread) and "atoms" in (inner := record(factor.factor)):
         mixes = [
             *inner.get("mixes", []),
             {"variable": factor.name, "cuts": [x for x in factor.cuts if math.isfinite(x)]},
@@ -164,5 +161,5 @@ def factor_from(record: Record, shapes: Sequence[Shape]) -> Factor:
     for entry in record.get("mixes", []):
         own = [shape for shape in shapes if shape.name == entry["variable"]]
         kernels = [k for shape in own if (k := shape.kernel([other for other in own if other is not shape]))]
-        factor = _Spread(factor, entry["variable"], kernels[0], entry["cuts"])
+        factor = Spread(factor, entry["variable"], kernels[0], entry["cuts"])
     return ModeStates(factor) if record["kind"] == "modes" else factor

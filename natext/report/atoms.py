@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from natext.engine.mode_table import in_modes
-from natext.engine.modes import ModeStates
+from natext.core.witnesses import ModeStates
+from natext.engine.reductions.modes.restating import in_modes
 from natext.errors import InputError, suggestion
 from natext.expressions.evaluate import evaluate, quorum
 from natext.expressions.gambles import Variable, merge_variables

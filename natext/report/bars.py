@@ -13,8 +13,8 @@ from natext.explain.results import Sensitivity
 from natext.model import one_of
 from natext.report import canvas
 from natext.report.canvas import BLUE, LITERAL, RED
-from natext.report.text import figure
 from natext.result import Result
+from natext.text import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,7 +11,7 @@ import numpy as np
 
 from natext.errors import InputError
 from natext.expressions.intervals import Array
-from natext.report.text import printable
+from natext.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

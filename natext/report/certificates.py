@@ -17,8 +17,8 @@ from natext.expressions.numbers import exact
 from natext.report import canvas
 from natext.report.atoms import Atoms, Scene, Span, atoms_of, calls_function, state_text, states_of, widened
 from natext.report.canvas import BLUE, LITERAL, PALE_BLUE, RED
-from natext.report.text import figure
 from natext.result import Result
+from natext.text import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

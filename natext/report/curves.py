@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from natext.engine.focal.laws import Law
+from natext.core.laws import Law
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold
 from natext.explain.results import CDFBounds, Point, Sweep

@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from natext.engine.mode_table import ModeTable
-from natext.engine.second_order.report import SecondOrderReport
+from natext.core.tables import ModeTable
 from natext.explain.results import CDFBounds, Sensitivity, Sweep
 from natext.expressions.numbers import nearest
 from natext.files.saved_sections import SavedSecondOrder
 from natext.report.canvas import short, standing
 from natext.report.markup import Markup, bullets, code, folded, joined, table, tag
-from natext.report.text import digits_for, figure
 from natext.result import Certificate, Result, Witness
+from natext.second_order import SecondOrderReport
+from natext.text import digits_for, figure
 
 SIDES = ("lower", "upper")
 _MOST_ATOMS = 20

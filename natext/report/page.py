@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import natext
-from natext.engine.focal.laws import FiniteLaw
+from natext.core.laws import FiniteLaw
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold
 from natext.explain.results import Sensitivity

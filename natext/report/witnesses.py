@@ -18,8 +18,8 @@ from natext.expressions.nodes import COMPARISONS, Node, constant, substitute, va
 from natext.report import canvas
 from natext.report.atoms import Atoms, Scene, Span, atoms_of, calls_function, depth_in, state_text, states_of, widened
 from natext.report.canvas import BLUE, GREY, LITERAL, PALE_GREY, PALE_RED, RED
-from natext.report.text import figure
 from natext.result import Result
+from natext.text import figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

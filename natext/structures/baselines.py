@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from natext.engine.focal.laws import ContinuousLaw
+from natext.core.laws import ContinuousLaw
 from natext.errors import InputError
 from natext.evidence.distributions import Distribution, PBox
 from natext.evidence.protocol import number_or_interval
@@ -72,7 +72,7 @@ def shift_mean(distribution: Distribution, relative: float) -> Distribution | PB
 
 
 def _slid(distribution: Distribution, share: float) -> Distribution | PBox:
-    from natext.engine.baselines import moments_of
+    from natext.engine.solvers.baselines import moments_of
 
     variable, parameters = distribution.variable, dict[str, Any](distribution.parameters)
     law = Distribution(Variable(variable.name), distribution.family, **parameters)._law

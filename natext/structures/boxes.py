@@ -13,11 +13,11 @@ from fractions import Fraction
 import numpy as np
 
 from natext.backends import get_backend
-from natext.engine.focal.laws import FiniteLaw
-from natext.engine.focal.worst import Ties, integrand_of, worst_on
-from natext.engine.methods import choose
-from natext.engine.problem import Problem
+from natext.core.laws import FiniteLaw
+from natext.core.problem import Problem
+from natext.engine.routes import choose
 from natext.engine.run import OutOfTime, Run
+from natext.engine.solvers.focal.worst import Ties, integrand_of, worst_on
 from natext.errors import ConvergenceWarning, InputError
 from natext.expressions.black_box import BudgetSpent
 from natext.expressions.evaluate import evaluate_exactly

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from natext.backends import Backend, Columns, LinearProgram, Status, get_backend
-from natext.engine.exact_simplex import solve_exactly
+from natext.engine.algorithms.exact_simplex import solve_exactly
 from natext.errors import InputError
 from natext.expressions.intervals import Array
 from natext.structures.boxes import connected_unions, inside

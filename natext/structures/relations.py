@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import ArrayLike
 
-from natext.engine.focal.laws import FiniteLaw
+from natext.core.laws import FiniteLaw
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, require_variable, unfold
 from natext.evidence.random_sets import RandomSet, numbers_of, weights_of, within_range

@@ -6,9 +6,9 @@ import numpy as np
 
 from natext import Distribution, Model, P, Variable, atan, cos, load, sqrt
 from natext.expressions.gambles import as_expression
-from natext.report.text import figure
 from natext.structures.labels import Covering
 from natext.structures.learnt import LearntLimitState
+from natext.text import figure
 from papers import markdown
 
 HERE = Path(__file__).parent

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from natext.engine.exact_simplex import solve_exactly
+from natext.engine.algorithms.exact_simplex import solve_exactly
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 import natext
 from natext import ConvergenceWarning, Distribution, E, InputError, Model, Observations, P, SolverError, Variable
 from natext.backends import get_backend, isolated
-from natext.engine import grid
+from natext.engine.reductions import grid
 
 X, Y = Variable("X", 0, 50), Variable("Y", 0, 50)
 EVIDENCE = [E(X).between(7, 8), E(X**2).between(40, 50), E(Y).between(12, 13), E(Y**2).between(150, 160)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from natext import E, Function, Model, Variable
-from natext.engine import methods
+from natext.engine import routes as methods
 from natext.files.documents import model_from
 from tests.verify.examples import PROBLEMS, TENS, between, normal, problem
 

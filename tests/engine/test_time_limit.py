@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from natext import ConvergenceWarning, Distribution, E, EventVariable, Function, Model, P, System, Variable, at_least
-from natext.engine.events.decisions import Decisions
-from natext.engine.exact_simplex import solve_exactly
-from natext.engine.line import Cell
+from natext.core.line import Cell
+from natext.engine.algorithms.exact_simplex import solve_exactly
+from natext.engine.solvers.events.decisions import Decisions
 from natext.expressions import clock
 from natext.expressions.intervals import Interval
 from tests.checks import quietly

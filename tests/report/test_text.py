@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from natext import E, Model, P, Variable
-from natext.report.text import figure
+from natext.text import figure
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False) | st.floats(0.99, 1))

@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.optimize import linprog
 
 from natext import ContradictionError, ConvergenceWarning, Distribution, E, EventVariable, Model, P, Variable, at_least
-from natext.engine.events import trellis
+from natext.engine.solvers.events import trellis
 
 
 def components(count):

@@ -24,7 +24,7 @@ from natext import (
     log,
     maximum,
 )
-from natext.engine.focal.as_rows import relaxed_rows
+from natext.engine.reductions.as_rows import relaxed_rows
 from natext.expressions.calculus import atoms_at
 from natext.expressions.polynomials import all_atoms
 from tests.checks import assert_sharp, quietly

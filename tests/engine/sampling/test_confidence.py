@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from natext.engine.sampling.confidence import Tally, bernstein_margin, clopper_pearson, share
-from natext.engine.sampling.proposal import Proposal
+from natext.engine.solvers.sampling.confidence import Tally, bernstein_margin, clopper_pearson, share
+from natext.engine.solvers.sampling.proposal import Proposal
 
 
 def test_shares_never_exceed_the_risk():

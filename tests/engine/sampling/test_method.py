@@ -26,7 +26,7 @@ from natext import (
     minimum,
     sin,
 )
-from natext.engine.sampling import estimator
+from natext.engine.solvers.sampling import estimator
 
 tail = stats.norm.sf
 

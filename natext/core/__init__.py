@@ -1,0 +1,1 @@
+"""Problems, proofs and witnesses as typed values. Nothing here solves anything."""

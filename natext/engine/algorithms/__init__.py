@@ -1,0 +1,1 @@
+"""General algorithms, which know no kind of problem."""

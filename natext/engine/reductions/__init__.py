@@ -1,0 +1,1 @@
+"""Methods that restate a problem as others, and hand those back to the routes."""
