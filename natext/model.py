@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import numbers
 import os
@@ -13,11 +12,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from natext.backends import Backend, get_backend, write_mps
+from natext.core.dependence import BY_NAME
 from natext.core.problem import Modes, Problem
 from natext.core.proofs import Infeasible
 from natext.engine.executors import ExecutorFailed, as_executor
-from natext.engine.routes import choose
-from natext.engine.run import Method, Run, Sampling, Tolerance
+from natext.engine.routes import Router
+from natext.engine.run import Run, Sampling, Tolerance
 from natext.engine.solve import Outcome, solve
 from natext.errors import InputError, SolverError, suggestion
 from natext.evidence.protocol import Piece, unfold
@@ -147,10 +147,10 @@ class Model:
             query.gamble._node,
             {name: variable._range for name, variable in variables.items()},
             tuple(side for s in self.statements if s.belief in (None, (1, 1)) for side in s._unconditional()),
-            self.dependence,
+            BY_NAME[self.dependence],
             given=None if query.given is None else query.given._node,
             judgements=tuple(s for s in self.statements if s.belief not in (None, (1, 1))),
-            system=Modes({name: event._node for name, event in modes.items()}, self.system.dependence)
+            system=Modes({name: event._node for name, event in modes.items()}, BY_NAME[self.system.dependence])
             if self.system
             else None,
             flags=frozenset(name for name, variable in variables.items() if variable._is_flag),
@@ -249,7 +249,7 @@ class Model:
         sampling = Sampling(float(confidence), int(seed), Sampling.rtol if rtol is None else tolerance.rtol)
         deadline = started + _positive(time_limit, "the time limit")
         executor = as_executor(executor)
-        run = Run(get_backend(backend), _chooser(method, points), deadline, sampling=sampling, executor=executor)
+        run = Run(get_backend(backend), _router(method, points), deadline, sampling=sampling, executor=executor)
         with clock.until(deadline + clock.GRACE):
             problem, variables = self._problem(question)
         guessed = [function.name for function in problem.functions if not function.is_certified]
@@ -308,11 +308,7 @@ class Model:
         return final
 
 
-def _chooser(method: str, points: int | None) -> Callable[[Problem, Run], Method]:
-    if one_of(method, METHODS, "method") != "grid":
-        if points is not None:
-            raise InputError("points is an option of method 'grid'")
-        return functools.partial(choose, method)
-    from natext.engine.reductions.grid import DEFAULT_POINTS, Grid
-
-    return functools.partial(Grid, points=DEFAULT_POINTS if points is None else points)
+def _router(method: str, points: int | None) -> Router:
+    if one_of(method, METHODS, "method") != "grid" and points is not None:
+        raise InputError("points is an option of method 'grid'")
+    return Router(method, () if points is None else (("points", points),))

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.dependence import Dependence
 from natext.core.lattice import LatticeLaw, is_discrete
 from natext.core.laws import FAR, ContinuousLaw, FiniteLaw, Law, vacuous_law
 from natext.core.line import thresholds
 from natext.core.program import Program, Row
-from natext.core.proofs import Proof
 from natext.core.scaling import Range, condition
 from natext.core.shapes import Shape
 from natext.core.witnesses import Factor
@@ -40,7 +41,7 @@ class Modes(NamedTuple):
     """Events that are bounded one by one, and then combined under a dependence of their own."""
 
     events: Mapping[str, Node]
-    dependence: str
+    dependence: Dependence
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ class Problem:
     query: Node
     ranges: Mapping[str, Range]
     statements: tuple[Statement, ...]
-    dependence: str
+    dependence: Dependence
     given: Node | None = None  # the query's condition
     judgements: tuple[Statement, ...] = ()  # statements that may be wrong
     system: Modes | None = None
@@ -86,7 +87,7 @@ class Problem:
             or len({law.name for law in self.laws}) < len(self.laws)
         ):
             return None
-        if not self.laws and self.dependence != "random-set":
+        if not self.laws and not self.dependence.picks_points_jointly:
             return None
         return tuple((self.laws_on(name) or [vacuous_law(name, *ends)])[0] for name, ends in self.ranges.items())
 
@@ -234,9 +235,7 @@ class Problem:
             with contextlib.suppress(BudgetSpent):
                 lo, hi = enclose_around(self.query, {hole.patch for hole in self.holes}, self.box)
         bound = float(lo if sign > 0 else -hi)
-        return Bracket(
-            bound, proof=Proof(bound, "the gamble lies beyond the bound on the whole of the ranges", is_pointwise=True)
-        )
+        return Bracket(bound, proof=proofs.Envelope(bound))
 
     def restricted(self, names: Collection[str], query: Node) -> Problem:
         """Another question, on some of the variables and the evidence about those alone."""

@@ -83,6 +83,10 @@ class Shape(Protocol):
     def name(self) -> str: ...
 
     @property
+    def reason(self) -> str:
+        """The evidence in the user's words."""
+
+    @property
     def landmarks(self) -> tuple[Fraction, ...]:
         """Points that must be knots."""
 

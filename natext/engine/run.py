@@ -52,7 +52,7 @@ class Sampling:
 @dataclass(frozen=True)
 class Run:
     backend: Backend
-    chooser: Callable[[Problem, Run], Method]
+    chooser: Chooser
     deadline: float = math.inf
     effort: Effort = field(default_factory=Effort)
     sampling: Sampling = Sampling()
@@ -75,6 +75,10 @@ class Run:
         """The method for a problem, so that one method can hand parts of its work to the others."""
         clock.check()
         return self.chooser(problem, self)
+
+    def automatic(self) -> Run:
+        """With the default routes, for a side question that the option ``method`` is not about."""
+        return replace(self, chooser=self.chooser.automatic())
 
     def within(self, seconds: float) -> Run:
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
@@ -127,10 +131,17 @@ def best_of(brackets: Iterable[Bracket], gap: Gap | None = None) -> Bracket:
     return best
 
 
+class Chooser(Protocol):
+    def __call__(self, problem: Problem, run: Run) -> Method: ...
+
+    def automatic(self) -> Chooser: ...
+
+
 class Method(Protocol):
     """One way to answer a problem. An instance serves both bounds, which may share work."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     @staticmethod
     def accepts(problem: Problem) -> bool: ...

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from natext.backends import get_backend
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.problem import Problem
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
 from natext.engine.attained import share_witnesses
-from natext.engine.routes import choose
+from natext.engine.routes import Router
 from natext.engine.run import ABSOLUTE_TOLERANCE, Gap, OutOfTime, Run, Tolerance
 from natext.engine.solvers.focal.tails import why_unbounded
 from natext.errors import SolverError
@@ -49,7 +49,7 @@ def solve(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Out
 
 def safe_bounds(problem: Problem) -> tuple[float, float]:
     """The outer ends alone, at the default settings."""
-    run = Run(get_backend("highs"), functools.partial(choose, "auto"), time.monotonic() + 30)
+    run = Run(get_backend("highs"), Router(), time.monotonic() + 30)
     brackets = solve(problem, run, Tolerance(1e-4, problem.query.is_event)).brackets
     return brackets[1].outer + 0.0, 0.0 - brackets[-1].outer
 
@@ -80,7 +80,7 @@ def _at_no_cost(problem: Problem, sign: int) -> Bracket:
     if not problem.functions:
         return problem.vacuous(sign)
     bound = min(float(sign), 0.0) if problem.query.is_event else -math.inf
-    return Bracket(bound, proof=Proof(bound, "no gamble of this kind passes the bound", is_pointwise=True))
+    return Bracket(bound, proof=proofs.Envelope(bound))
 
 
 def _aim(problem: Problem, run: Run, tolerance: Tolerance) -> Gap:
@@ -141,7 +141,7 @@ def _require_overlap(brackets: dict[int, Bracket]) -> None:
         if low.inner is not None or high.inner is not None:
             raise SolverError("the proved bounds cross although a distribution fits the evidence")
         raise Infeasible(
-            Proof(
+            proofs.Recomputed(
                 low.outer + high.outer,
                 "the proved lower bound is above the proved upper bound",
                 parts=(low.proof, high.proof),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from natext.core.dependence import UNKNOWN
 from natext.core.laws import FiniteLaw, Law
 from natext.core.problem import Problem
 from natext.engine.solve import safe_bounds
@@ -31,7 +32,7 @@ class Focal:
             raise InputError(f"{event!r} is not an event of {self.variable.name} alone; ask a Model")
         piece: Any = self._piece()
         ranges = {self.variable.name: self.variable._range}
-        return safe_bounds(Problem(event._node, ranges, (), "unknown", **{piece.kind: (piece.content,)}))  # type: ignore[arg-type]
+        return safe_bounds(Problem(event._node, ranges, (), UNKNOWN, **{piece.kind: (piece.content,)}))  # type: ignore[arg-type]
 
     def belief(self, event: Event) -> float:
         """The lower probability of an event of the variable: the mass of the focal sets that lie inside it."""

@@ -39,6 +39,10 @@ class _Shape:
     def name(self) -> str:
         return self.variable.name
 
+    @property
+    def reason(self) -> str:
+        return repr(self)
+
     def assessments(self) -> list[Piece]:
         return [Piece(self.variable, "shapes", self)]
 

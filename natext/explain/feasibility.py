@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import time
 from dataclasses import replace
 
@@ -10,7 +9,7 @@ from natext.backends import Backend, get_backend
 from natext.core.line import is_staircase
 from natext.core.problem import Problem
 from natext.core.proofs import Infeasible
-from natext.engine.routes import choose
+from natext.engine.routes import Router
 from natext.engine.run import Run, Tolerance
 from natext.engine.solve import Outcome, solve
 from natext.engine.solvers.focal.staircases import Staircase
@@ -55,7 +54,7 @@ class Judge:
         self.reasons, self.was_undefined = [], False
         if self.clock.expired:
             return None
-        run = Run(self.backend, functools.partial(choose, "auto"), time.monotonic() + self.clock.share(parts))
+        run = Run(self.backend, Router(), time.monotonic() + self.clock.share(parts))
         try:
             model = draft.model()
             problem = model._problem(NOTHING)[0]

@@ -102,9 +102,9 @@ def save_by(deadline: float, result: Result, problem: Encoded, path: str | os.Pa
     }
     losses = []
     with at(str(path)):
-        for side, sign in _SIDES.items():
+        for side in _SIDES:
             if certificate := getattr(result, f"{side}_certificate"):
-                record = partial(certificate_record, certificate._proof, sign, model, model._question(result._question))
+                record = partial(certificate_record, certificate._proof, model)
                 content["certificates"][side] = _in_time(deadline, record)
                 if content["certificates"][side] is None:
                     losses.append(f"the {side} certificate was left out")

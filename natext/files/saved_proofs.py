@@ -2,51 +2,25 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import re
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from natext.core.program import Axis, Row
 from natext.core.proofs import Proof
-from natext.engine.reductions import conditional, families, parts
-from natext.engine.reductions.extremes import MONOTONE
-from natext.engine.reductions.modes import method as modes
-from natext.engine.reductions.second_order.proofs import PatternProof
-from natext.engine.solvers.events import associated
-from natext.engine.solvers.independence.cases import CASES
 from natext.expressions import clock
+from natext.expressions.nodes import Node, walk
 from natext.expressions.numbers import Extended
 from natext.expressions.polynomials import Atom, Poly, coordinate, function
-from natext.expressions.previsions import Prevision, Statement
+from natext.expressions.previsions import Statement
 from natext.model import Model
 from natext.result import plain
 from natext.verify.records import Record, extended, fraction
 
-# The verifier's rule for each argument. Any other is "recomputed". A rule is only a hint, which proves nothing.
-_RULES = {
-    re.escape(CASES): "cases",
-    re.escape(MONOTONE) + ": (?P<variables>.*)": "extremes",
-    "the bound is on the gamble's mean over (?P<variables>.*)": "mean",
-    r"(?P<variables>\S+) is a mixture of simple distributions.*": "mixture",
-    "the gamble lies beyond the bound on every box of a partition": "envelope",
-    ".* cannot hold strictly": "strict",
-    re.escape(families.PARAMETERS): "parameters",
-    re.escape(parts.PARTS): "parts",
-    re.escape(modes.COMBINED): "modes",
-    re.escape(associated.ORTHANTS): "orthants",
-    re.escape(associated.NESTED): "nested",
-    re.escape(conditional.POINTWISE): "envelope",
-    re.escape(conditional.INSIDE): "inside",
-    re.escape(conditional.ODDS): "odds",
-    re.escape(conditional.QUOTIENT): "excess",
-    r"(?P<level>\S+)".join(map(re.escape, conditional.EXCESS.split("{}"))): "excess",
-}
-_COMMON = ("bound", "argument", "multipliers", "ranges", "parts", "rests_on", "pointwise", "assumes")
+_COMMON = ("bound", "argument", "rule", "multipliers", "ranges", "parts", "rests_on", "pointwise", "assumes")
 
 
 def fraction_text(value: Extended | int) -> str:
@@ -59,61 +33,46 @@ def fraction_text(value: Extended | int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class SavedProof(Proof):
-    """A proof from a file, with the keys that only the verifier reads."""
+    """A proof from a file, which may have a rule that this version does not know."""
 
-    hints: Record = field(default_factory=dict)
+    record: Record
+
+    @property
+    def rule(self) -> str:  # type: ignore[override]
+        return self.record["rule"]
+
+    @property
+    def is_pointwise(self) -> bool:  # type: ignore[override]
+        return self.record.get("pointwise", False)
+
+    @property
+    def argument(self) -> str:
+        return self.record["argument"]
+
+    def data(self) -> dict[str, Any]:
+        return {key: value for key, value in self.record.items() if key not in _COMMON}
 
 
-def _hints(proof: Proof, sign: int) -> Record:
-    if isinstance(proof, SavedProof):
-        return proof.hints
-    if isinstance(proof, PatternProof):
-        return _patterns(proof)
-    for pattern, rule in () if proof.is_pointwise else _RULES.items():
-        if match := re.fullmatch(pattern, proof.argument, re.DOTALL):
-            found: dict[str, Any] = {"rule": rule}
-            if "variables" in (groups := match.groupdict()):
-                found["variables"] = groups["variables"].split(", ")
-            if rule == "excess":
-                found["level"] = fraction_text(sign * Fraction(groups.get("level", 0)))
-            return found
-    return {"rule": "envelope" if proof.is_pointwise else "recomputed"}
-
-
-def _patterns(proof: PatternProof) -> Record:
-    cases = [
-        {
-            "pieces": [None if piece is None else piece.name.lower() for piece in case.assumed],
-            "bound": plain(float(case.bound)),
-        }
-        for case in proof.cases
-    ]
-    stages = [
-        {
-            "limits": [
-                {"bit": k.bit, "side": k.side, "level": fraction_text(k.level), "mask": k.mask, "given": k.given}
-                for k in stage.limits
-            ],
-            "solutions": [
-                {
-                    "later": int(later),
-                    "multipliers": list(map(fraction_text, optimum.multipliers)),
-                    "barring": list(map(fraction_text, optimum.barring)),
-                }
-                for (level, later), optimum in proof.multipliers_by_stage.items()
-                if level == index
-            ],
-        }
-        for index, stage in enumerate(proof.stages)
-    ]
-    return {"rule": "patterns", "cases": cases, "stages": stages, "by_extremes": proof.corners is not None}
+def _written(value: Any) -> Any:
+    """A proof's data as JSON: exact numbers and gambles are text."""
+    match value:
+        case dict():
+            return {key: _written(item) for key, item in value.items()}
+        case list() | tuple():
+            return list(map(_written, value))
+        case Fraction():
+            return fraction_text(value)
+        case Node():
+            # The engine's own functions, such as a mean over a distribution, have no text that the verifier reads.
+            return None if any(part.op == "call" for part in walk(value)) else repr(value)
+    return plain(value)
 
 
 class _Writer:
     """Tables of atoms and of terms, in which each entry comes after those that it refers to."""
 
-    def __init__(self, sign: int, statements: Container[str]) -> None:
-        self.sign, self.statements = sign, statements
+    def __init__(self, statements: Container[str]) -> None:
+        self.statements = statements
         self.atoms: list[Record] = []
         self.terms: list[Record] = []
         self._places: dict[Atom | Row, int] = {}
@@ -171,25 +130,16 @@ class _Writer:
         return {
             "bound": plain(float(proof.bound)),
             "argument": proof.argument,
-            **_hints(proof, self.sign),
+            "rule": proof.rule,
+            **_written(proof.data()),
             **({"assumes": self.term(proof.assumes)} if proof.assumes else {}),
             **{key: value for key, value in optional.items() if value},
         }
 
 
-def certificate_record(proof: Proof, sign: int, model: Model, question: Prevision) -> Record:
-    """The record of a proof that bounds ``sign`` times the question from below."""
-    writer = _Writer(sign, {statement.text for statement in model.statements})
-    record = writer.proof(proof)
-    # A proof does not hold its parts' gambles. Where the question is still the model's, they can be found again.
-    waiting = [record] * (question.given is None and not isinstance(proof, SavedProof))
-    split = functools.cache(lambda: parts._split(model._problem(question)[0]))
-    for own in waiting:
-        if own["rule"] == "parts":
-            own |= {"operator": split()[0], "sign": sign, "gambles": [repr(node) for _, node in split()[1]]}
-        elif own["rule"] in ("extremes", "patterns", "parameters"):
-            waiting += own.get("parts", [])
-    return {"proof": record, "terms": writer.terms, "atoms": writer.atoms}
+def certificate_record(proof: Proof, model: Model) -> Record:
+    writer = _Writer({statement.text for statement in model.statements})
+    return {"proof": writer.proof(proof), "terms": writer.terms, "atoms": writer.atoms}
 
 
 def proof_from(record: Record, statements: Mapping[str, Statement]) -> Proof:
@@ -214,14 +164,12 @@ def proof_from(record: Record, statements: Mapping[str, Statement]) -> Proof:
     def proof(entry: Record) -> Proof:
         return SavedProof(
             float(entry["bound"]),
-            entry["argument"],
+            entry,
             multipliers=pairs(entry.get("multipliers", [])),
             axes=tuple(map(axis, entry.get("ranges", []))),
             parts=tuple(map(proof, entry.get("parts", []))),
             rests_on=tuple(entry.get("rests_on", [])),
-            is_pointwise=entry.get("pointwise", False),
             assumes=rows[entry["assumes"]] if "assumes" in entry else None,
-            hints={key: value for key, value in entry.items() if key not in _COMMON},
         )
 
     for entry in record["atoms"]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import math
 import time
 import warnings
@@ -13,9 +12,10 @@ from fractions import Fraction
 import numpy as np
 
 from natext.backends import get_backend
+from natext.core.dependence import UNKNOWN
 from natext.core.laws import FiniteLaw
 from natext.core.problem import Problem
-from natext.engine.routes import choose
+from natext.engine.routes import Router
 from natext.engine.run import OutOfTime, Run
 from natext.engine.solvers.focal.worst import Ties, integrand_of, worst_on
 from natext.errors import ConvergenceWarning, InputError
@@ -59,7 +59,7 @@ def _least_values(node: Node, sign: int, names: Sequence[str], boxes: Array) -> 
         if np.isfinite(end).all():
             ends[name] = end, end
     laws = [FiniteLaw(name, lo, lo if np.array_equal(lo, hi) else hi, weights) for name, (lo, hi) in ends.items()]
-    run = Run(get_backend("highs"), functools.partial(choose, "auto"), time.monotonic() + _SECONDS)
+    run = Run(get_backend("highs"), Router(), time.monotonic() + _SECONDS)
     with np.errstate(all="ignore"):
         slices = [law.slices(rows, rows + 1) for law in laws]
         worst = worst_on(integrand_of(node, sign), laws, slices, {}, depth=10)
@@ -83,7 +83,7 @@ def _least_values(node: Node, sign: int, names: Sequence[str], boxes: Array) -> 
 
 def _on_hull(node: Node, ends: dict[str, tuple[Array, Array]]) -> Problem:
     ranges = {name: (extended(lo.min()), extended(hi.max())) for name, (lo, hi) in ends.items()}
-    return Problem(node, ranges, (), "unknown")
+    return Problem(node, ranges, (), UNKNOWN)
 
 
 def _require_defined(node: Node, ends: dict[str, tuple[Array, Array]]) -> None:

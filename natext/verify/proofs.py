@@ -187,7 +187,8 @@ class Prover:
 
     def _parts(self, problem: Problem, proof: Record, bound: Number) -> None:
         try:
-            gambles = [self.names.read(text, Gamble) for text in proof.get("gambles", [])]
+            texts = proof.get("gambles", [])
+            gambles = [] if None in texts else [self.names.read(text, Gamble) for text in texts]
             require(from_parts(problem, gambles, proof, self.check) >= bound, _NOT_SHOWN)
         except Unchecked:
             self._recomputed(problem, proof, bound)

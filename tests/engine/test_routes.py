@@ -1,12 +1,14 @@
 """Which methods each made-up problem goes to, and what its result calls them."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from natext import E, Function, Model, Variable
-from natext.engine import routes as methods
+from natext import E, Function, InputError, Model, Variable
+from natext.core.dependence import BY_NAME, Dependence
+from natext.engine.routes import ORDERS, Router
 from natext.files.documents import model_from
 from tests.verify.examples import PROBLEMS, TENS, between, normal, problem
 
@@ -27,6 +29,11 @@ DOCUMENTS = PROBLEMS | {
     "undefined": problem("P(log(X) > 3)", "unknown", X=normal(20, 1)),
     "normals": problem("P(X <= Y)", "independent", X=normal(3, 1), Y=normal(8, 2)),
 }
+for name, dependence in (("nested", "comonotone"), ("together", "positive")):
+    DOCUMENTS[f"system-{name}"] = problem("P(a or b)", "unknown", "E(X) == 2", "E(Y) == 3", **TENS) | {
+        "define": {"a": "X > 5", "b": "Y > 5"},
+        "system": {"modes": ["a", "b"], "dependence": dependence},
+    }
 # The problem, the option `method`, the class that takes it and any that it hands on to, and `Result.method`.
 ROUTES = [
     ("system-unknown", "auto", "ByModes", "mode by mode, extreme members, adaptive slicing, adaptive slicing"),
@@ -58,10 +65,13 @@ ROUTES = [
     ("independent", "auto", "Products", "added rows for independence"),
     ("irrelevant", "auto", "Iterated", "added rows for irrelevance"),
     ("data", "lp", "ExactRows Products", "added rows for independence"),
-    ("data-unknown", "lp", "ExtremesButOne Transport", "extreme members, transport between focal sets"),
-    ("steps", "lp", "ExtremesButOne Averaged Linear", "extreme members, column generation"),
+    ("data-unknown", "lp", "Extremes Transport", "extreme members, transport between focal sets"),
+    ("steps", "lp", "Extremes Averaged Linear", "extreme members, column generation"),
     ("fuzzy", "lp", "Policies", "column generation over slices"),
     ("p-box", "sampling", "IntervalMonteCarlo", "interval Monte Carlo"),
+    ("system-nested", "auto", "ByModes NestedStates", "mode by mode, column generation"),
+    ("system-together", "auto", "ByModes PositiveStates", "mode by mode, column generation"),
+    ("cantelli", "grid", "Grid", "grid of 101 points"),
     ("normals", "mean-value", "MeanValue", "first-order mean value"),
 ]
 
@@ -90,8 +100,8 @@ def test_a_problem_takes_its_route(monkeypatch, name, method, classes, wording):
 
         monkeypatch.setattr(kind, "__init__", recording)
 
-    for path in methods.METHODS[method]:
-        watch(methods._method(path))
+    for route in ORDERS[method]:
+        watch(route.method)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         result = model_of(name).bounds(method=method, rtol=0.5, progress=interrupt)
@@ -101,6 +111,25 @@ def test_a_problem_takes_its_route(monkeypatch, name, method, classes, wording):
 
 
 def test_the_routes_reach_every_method():
-    listed = {methods._method(path).__name__ for paths in methods.METHODS.values() for path in paths}
+    listed = {route.method.__name__ for order in ORDERS.values() for route in order}
     assert {kind for _, _, classes, _ in ROUTES for kind in classes.split()} == listed
-    assert {method for _, method, _, _ in ROUTES} == set(methods.METHODS)
+    assert {method for _, method, _, _ in ROUTES} == set(ORDERS)
+
+
+class Copula(Dependence):
+    name = "copula"
+
+
+@pytest.mark.parametrize(("name", "method"), [route[:2] for route in ROUTES])
+def test_a_method_that_does_not_declare_a_dependence_never_receives_it(name, method):
+    model = model_of(name)
+    own = model._problem(model.query)[0]
+    with pytest.raises(InputError, match="does not apply to this evidence under dependence 'copula'"):
+        Router(method)(replace(own, dependence=Copula()), None)
+    for dependence in BY_NAME.values():
+        takers = [route for route in ORDERS[method] if route.takes(replace(own, dependence=dependence))]
+        assert all(type(dependence) in route.dependence for route in takers)
+
+
+def test_a_new_dependence_has_none_of_the_properties_of_independence():
+    assert not any(getattr(Copula(), key) for key, value in vars(Dependence).items() if isinstance(value, bool))

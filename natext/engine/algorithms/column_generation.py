@@ -11,9 +11,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.program import Program
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
 from natext.core.witnesses import Measure
 from natext.engine.algorithms.master import Master, Mixture, Pool
 from natext.engine.algorithms.pricing import Weights, pricer_for
@@ -25,8 +26,6 @@ from natext.expressions.numbers import round_up
 _FEASIBLE = 2e-10
 _FIRST_PENALTY, _LAST_PENALTY = 64.0, 1e9  # a low penalty keeps the duals tame
 _MOST_ROUNDS = 5000
-
-MULTIPLIERS = "the gamble lies beyond the envelope at every point"
 
 
 class Extension:
@@ -157,7 +156,7 @@ class Extension:
             return Bracket()
         multipliers = tuple((-Fraction(weights[i + 1]), rows[i]) for i in np.flatnonzero(weights[1:]))
         return Bracket(
-            float(bound), proof=Proof(float(bound), MULTIPLIERS, multipliers, self.program.axes, is_pointwise=True)
+            float(bound), proof=proofs.Envelope(float(bound), multipliers=multipliers, axes=self.program.axes)
         )
 
     def _repairs(self, sign: int, mixture: Mixture, allowed: float) -> Iterator[Bracket]:
@@ -233,5 +232,4 @@ def require_strict_rows(program: Program, run: Run) -> None:
             floor = 1e-300 * extension.pool.typical_cost
             best = best_of(extension.minimise(-1, lambda value, floor=floor: abs(value) / 2 + floor, attain=False))  # type: ignore[misc]
             if best.proof and best.outer >= 0:
-                argument = f"{row.reason} cannot hold strictly"
-                raise Infeasible(Proof(best.outer, argument, parts=(best.proof,), rests_on=(row.reason,)))
+                raise Infeasible(proofs.Strict(best.outer, parts=(best.proof,), rests_on=(row.reason,)))

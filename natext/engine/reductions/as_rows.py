@@ -13,13 +13,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from natext.core.bracket import Bracket
 from natext.core.laws import ContinuousLaw, FiniteLaw, Law, Slices
 from natext.core.problem import Problem
 from natext.core.program import Row
 from natext.core.scaling import Range
 from natext.core.shapes import Basis, Spanned
-from natext.engine.run import Gap, Run
+from natext.engine.reductions.base import Reduction
 from natext.engine.solvers.focal.tails import close_tails
 from natext.expressions import nodes
 from natext.expressions.intervals import Array, Interval
@@ -193,23 +192,19 @@ def relaxed_names(problem: Problem) -> list[str]:
     )
 
 
-class ExactRows:
+class ExactRows(Reduction):
     @staticmethod
     def accepts(problem: Problem) -> bool:
         if (
             not problem.laws
-            or (problem.dependence == "random-set" and len(problem.ranges) > 1)
+            or (problem.dependence.picks_points_jointly and len(problem.ranges) > 1)
             or relaxed_names(problem)
         ):
             return False
         sizes = [len(exact_rows(law) or ()) + 2 for law in problem.laws]
         if problem.focal_laws is None or len(problem.ranges) == 1:
             return True
-        return len(problem.ranges) == 2 and problem.dependence != "unknown" and sum(sizes) <= 40
+        return len(problem.ranges) == 2 and not problem.dependence.allows_any and sum(sizes) <= 40
 
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.method = run.choose(with_rows(problem, {})[0])
-        self.name = self.method.name
-
-    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        return self.method.minimise(sign, gap)
+    def apply(self, problem: Problem, sign: int) -> Problem:
+        return with_rows(problem, {})[0]

@@ -12,12 +12,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FiniteLaw, Law
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.engine.algorithms.master import NoFiniteAtoms
-from natext.engine.run import Gap, Method, Run
+from natext.engine.reductions.base import Reduction
+from natext.engine.run import Gap, Run
 from natext.engine.solvers.focal.expectation import Expectation
 from natext.expressions import nodes
 from natext.expressions.evaluate import enclose
@@ -32,13 +33,11 @@ def _precise(problem: Problem) -> list[Law]:
     stated = {name for statement in problem.statements for name in statement.gamble._node.variables}
     laws = [law for law in problem.laws if law.is_precise and law.name not in stated | {s.name for s in problem.shapes}]
     laws = [law for law in laws if len(problem.laws_on(law.name)) == 1]
-    if problem.dependence == "independent":
+    if problem.dependence.factorises:
         return laws
     # Otherwise another variable can answer this one, unless it is a constant or, under irrelevance, comes before it.
     names = {law.name for law in laws}
-    first = (
-        set(itertools.takewhile(names.__contains__, problem.ranges)) if problem.dependence == "irrelevant" else set()
-    )
+    first = set(itertools.takewhile(names.__contains__, problem.ranges)) if problem.dependence.is_iterated else set()
     return [
         law
         for law in laws
@@ -46,24 +45,26 @@ def _precise(problem: Problem) -> list[Law]:
     ]
 
 
-class Averaged:
+class Averaged(Reduction):
+    is_one_sided = True
+
     @staticmethod
     def accepts(problem: Problem) -> bool:
         return 0 < len(_precise(problem)) < len(problem.ranges)
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem, self.run, self.laws = problem, run, _precise(problem)
-        self.kept = [name for name in problem.ranges if name not in {law.name for law in self.laws}]
-        self._method = functools.cache(self._choose)
-        self.name = "averaging"
-        with contextlib.suppress(NoFiniteAtoms):
-            self.name = self._method(1).name
+        super().__init__(problem, run)
+        self.laws = _precise(problem)
 
-    def _choose(self, sign: int) -> Method:
-        query = (
-            self._written_out(sign) or Expectation(self.problem.query, sign, self.laws, self.problem.box, self.run).node
-        )
-        return self.run.choose(self.problem.restricted(self.kept, query))
+    @property
+    def name(self) -> str:
+        with contextlib.suppress(NoFiniteAtoms):
+            return super().name
+        return "averaging"
+
+    def apply(self, problem: Problem, sign: int) -> Problem:
+        query = self._written_out(sign) or Expectation(problem.query, sign, self.laws, problem.box, self.run).node
+        return problem.restricted(problem.ranges.keys() - {law.name for law in self.laws}, query)
 
     def _written_out(self, sign: int) -> Node | None:
         """The average as a sum, which keeps ties and polynomials exact, if the laws are few points."""
@@ -96,12 +97,14 @@ class Averaged:
         lo, hi = enclose(self.problem.query, box)
         return self.problem.query.is_event and lo == hi == (sign < 0)
 
+    def lift(self, bracket: Bracket, sign: int) -> Bracket:
+        names, reasons = zip(*((law.name, law.reason) for law in self.laws), strict=True)
+        proof = bracket.proof and proofs.Mean(bracket.outer, names, parts=(bracket.proof,), rests_on=reasons)
+        return replace(bracket, proof=proof, witness=(*bracket.witness, *self.laws))
+
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        argument = f"the bound is on the gamble's mean over {', '.join(law.name for law in self.laws)}"
         vacuous = self.problem.vacuous(sign)
         try:
-            for bracket in self._method(sign).minimise(sign, gap):
-                proof = bracket.proof and Proof(bracket.outer, argument, parts=(bracket.proof,))
-                yield vacuous.merged(replace(bracket, proof=proof, witness=(*bracket.witness, *self.laws)))
+            yield from map(vacuous.merged, super().minimise(sign, gap))
         except NoFiniteAtoms:  # mass at infinity makes the mean infinite everywhere
             yield vacuous

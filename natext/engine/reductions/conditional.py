@@ -6,18 +6,18 @@ any method can answer, and m is found by Dinkelbach's iteration.
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.dependence import UNKNOWN
 from natext.core.problem import Problem
 from natext.core.program import Row
 from natext.core.proofs import Infeasible, Proof
 from natext.core.witnesses import Factor
-from natext.engine.routes import choose
 from natext.engine.run import Gap, Method, Run, best_of, is_closed
 from natext.engine.solvers.witness_values import exact_expectation, exact_value, rough_expectation
 from natext.errors import InputError
@@ -25,13 +25,6 @@ from natext.expressions.nodes import Node, constant
 from natext.expressions.normal_form import to_poly
 from natext.expressions.numbers import Extended, nearest, round_down, round_up
 from natext.expressions.previsions import Statement
-
-# With multipliers, (objective - bound) * condition - sum(multiplier * row) >= 0 at every point of the axes.
-POINTWISE = "the gamble less the bound, times the condition, lies beyond the combination of the terms at every point"
-EXCESS = "the parts bound the expectation of the gamble less {}, times the condition, and the condition's probability"
-ODDS = "the parts bound the probabilities of the condition with the event and without it"
-INSIDE = "the part bounds the gamble when the condition is certain, from the statements that are made given it"
-QUOTIENT = "the parts bound the expectation of the gamble times the condition, and the condition's probability"
 
 _MOST_ROUNDS = 60
 _MOST_MISSES = 7
@@ -66,7 +59,9 @@ class Conditional:
         self._known: dict[tuple[Node, int], tuple[Bracket, float]] = {}
         laws = problem.focal_laws or ()
         self._is_precise = (
-            bool(laws) and all(law.is_precise for law in laws) and (problem.dependence != "unknown" or len(laws) == 1)
+            bool(laws)
+            and all(law.is_precise for law in laws)
+            and (problem.dependence.draws_sets_independently or len(laws) == 1)
         )
         self.name = "conditioning, " + self._method(self.given, 1.0).name
         self._mass: dict[int, Bracket] = {}
@@ -151,9 +146,9 @@ class Conditional:
         kept = [s for s in self.problem.statements if _holds_given(s, self.given)]
         is_certain = Row(to_poly(self.given) - 1, "the condition", kind="case")
         query = Node("*", (self.problem.query, self.given))
-        inside = Problem(query, self.problem.ranges, tuple(kept), "unknown", flags=self.problem.flags)
+        inside = Problem(query, self.problem.ranges, tuple(kept), UNKNOWN, flags=self.problem.flags)
         inside = replace(inside, implied=(is_certain,), lenient=self.problem.lenient)
-        run = replace(self.run.within(self.run.remaining / 10), chooser=functools.partial(choose, "auto"))
+        run = self.run.within(self.run.remaining / 10).automatic()
         try:
             found = best_of(run.choose(inside).minimise(sign, lambda value: gap(value) / 4))
         except Infeasible:
@@ -161,14 +156,16 @@ class Conditional:
                 return Bracket()
             raise self._impossible() from None
         return (
-            Bracket(found.outer, proof=Proof(found.outer, INSIDE, parts=(found.proof,))) if found.proof else Bracket()
+            Bracket(found.outer, proof=proofs.Inside(found.outer, parts=(found.proof,))) if found.proof else Bracket()
         )
 
     def _ends(self, query: Node, rtol: float) -> tuple[Bracket, Bracket]:
         """Brackets on the least expectation, and on the negative of the greatest."""
         low = self._bound(query, 1, rtol, 0.3 if self._is_precise else 0.05)
         if self._is_precise and low.inner is not None and low.proof:  # one distribution, so one value
-            proof = Proof(-low.inner, "only one distribution fits the evidence, and this encloses its value")
+            proof = proofs.Recomputed(
+                -low.inner, "only one distribution fits the evidence, and this encloses its value"
+            )
             return low, Bracket(-low.inner, -low.outer, proof, low.witness)
         return low, self._bound(query, -1, rtol, 0.05)
 
@@ -181,7 +178,7 @@ class Conditional:
             return (Fraction(yes) / (Fraction(yes) + Fraction(no)) if yes > 0 else Fraction(no <= 0)) - (sign < 0)
 
         bound = round_down(share(a.outer, max(-c_high.outer, 0.0)))
-        proved = Bracket(bound, proof=Proof(bound, ODDS, parts=tuple(b.proof for b in (a, c_high) if b.proof)))
+        proved = Bracket(bound, proof=proofs.Odds(bound, parts=tuple(b.proof for b in (a, c_high) if b.proof)))
         if a.inner is None or max(c_low.outer, a.outer, self._masses[0]) <= 0:
             return proved
         return replace(proved, inner=round_up(share(a.inner, max(c_low.outer, 0.0))), witness=a.witness)
@@ -190,13 +187,13 @@ class Conditional:
         joint = self._bound(Node("*", (self.problem.query, self.given)), sign, rtol, 0.3)
         for side, bracket in zip((1, -1), self._ends(self.given, rtol), strict=True):
             self._mass[side] = self._mass[side].merged(bracket)
-        return self._implied(Fraction(0), joint, sign, QUOTIENT)
+        return self._implied(Fraction(0), joint, sign)
 
-    def _implied(self, level: Fraction, excess: Bracket, sign: int, argument: str) -> Bracket:
+    def _implied(self, level: Fraction, excess: Bracket, sign: int) -> Bracket:
         """What a bracket on the least ``E((sign * f - level) * B)`` says of the conditional expectation."""
         result, (least, most) = Bracket(), self._masses
         if excess.proof and (outer := _shifted(level, excess.outer, least, most)) is not None:
-            result = Bracket(round_down(outer), proof=self._proof(round_down(outer), excess.proof, argument))
+            result = Bracket(round_down(outer), proof=self._proof(round_down(outer), excess.proof, level))
         if excess.inner == -math.inf:
             return replace(result, inner=-math.inf, witness=excess.witness)
         if excess.inner is None:
@@ -205,16 +202,17 @@ class Conditional:
             result = replace(result, inner=round_up(-inner), witness=excess.witness)
         return result.merged(self._attained(excess.witness, sign))
 
-    def _proof(self, bound: float, excess: Proof, argument: str) -> Proof:
+    def _proof(self, bound: float, excess: Proof, level: Fraction) -> Proof:
         """Two pointwise proofs add up to one, since a multiple of the condition's cancels the other's constant."""
         mass = self._mass[1 if excess.bound < 0 else -1].proof if excess.bound else None
         parts = (excess, mass) if mass else (excess,)
         frames = {tuple((a.name, a.lo, a.hi, a.centre) for a in part.axes) for part in parts if part.multipliers}
         if len(frames) != 1 or not all(part.is_pointwise for part in parts):
-            return Proof(bound, argument, parts=parts)
+            return proofs.Excess(bound, level, parts=parts)
         share = abs(Fraction(excess.bound) / Fraction(mass.bound)) if mass else 0
         added = tuple((share * weight, row) for weight, row in (mass.multipliers if mass else ()))
-        return Proof(bound, POINTWISE, excess.multipliers + added, next(p.axes for p in parts if p.multipliers))
+        axes = next(part.axes for part in parts if part.multipliers)
+        return proofs.ConditionalEnvelope(bound, multipliers=excess.multipliers + added, axes=axes)
 
     def _by_root(self, sign: int, gap: Gap, best: Bracket, top: float) -> Iterator[Bracket]:
         guess, (least, mass), misses, doubt = best.inner, self._masses, 0, 0.0
@@ -262,7 +260,7 @@ class Conditional:
             is_new = excess.merged(bracket).inner != excess.inner
             excess = excess.merged(bracket)
             news = excess if is_new else replace(excess, inner=None)
-            yield excess, self._implied(level, news, sign, EXCESS.format(repr(shift)))
+            yield excess, self._implied(level, news, sign)
             if excess.outer >= 0:
                 return
 

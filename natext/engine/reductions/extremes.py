@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.dependence import INDEPENDENT
 from natext.core.laws import ContinuousLaw, Law, vacuous_law
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.engine.reductions.as_rows import exact_rows
-from natext.engine.run import Gap, Method, Run
+from natext.engine.reductions.base import Reduction
+from natext.engine.run import Run
 from natext.engine.solvers.focal.staircases import Staircase
 from natext.expressions.monotonicity import directions
-
-MONOTONE = "the gamble is monotone in these variables, so their extreme members give the bound"
 
 
 def _candidates(problem: Problem) -> dict[str, Law | Staircase]:
@@ -38,7 +37,7 @@ def _monotone(problem: Problem, candidates: dict[str, Law | Staircase]) -> dict[
         else {}
     )
     is_focal = not problem.shapes and all(row.poly.coordinates <= ways.keys() for row in problem.rows)
-    if is_focal or problem.dependence == "independent":
+    if is_focal or problem.dependence.factorises:
         return ways
     # Other evidence will need rows, and a few statements or intervals make better rows than their extremes do.
     return {name: way for name, way in ways.items() if any(exact_rows(law) is None for law in problem.laws_on(name))}
@@ -47,75 +46,67 @@ def _monotone(problem: Problem, candidates: dict[str, Law | Staircase]) -> dict[
 def _is_independence(problem: Problem, monotone: dict[str, int]) -> bool:
     """Irrelevance is independence if no variable can gain by answering another."""
     precise = {law.name for law in problem.laws if law.is_precise}
-    return problem.dependence == "irrelevant" and problem.ranges.keys() <= monotone.keys() | precise
+    return problem.dependence.is_iterated and problem.ranges.keys() <= monotone.keys() | precise
 
 
-class Extremes:
+class Extremes(Reduction):
+    """With ``but_one``, for method="lp": a product of two laws is not linear, so one of them is left to an LP."""
+
+    label, is_one_sided = "extreme members", True
+
     @staticmethod
-    def accepts(problem: Problem) -> bool:
+    def accepts(problem: Problem, *, but_one: bool = False) -> bool:
+        if but_one:
+            if not (problem.laws or problem.dependence.factorises):
+                return False
+            monotone = _monotone(problem, _candidates(problem))
+            return bool(_but_one(problem, monotone)) or (
+                len(problem.ranges) > 1 and _is_independence(problem, monotone)
+            )
         # A few statements are best left to the LP, whose certificate is one envelope.
         is_sweep = problem.is_crowded and problem.query.is_event and len(problem.ranges) <= 2
-        if not (problem.laws or is_sweep) and (problem.dependence == "unknown" or len(problem.ranges) < 2):
+        if not (problem.laws or is_sweep) and (problem.dependence.allows_any or len(problem.ranges) < 2):
             return False
         monotone = _monotone(problem, _candidates(problem))
         return bool(monotone) and (
-            bool(problem.laws) or problem.dependence == "independent" or len(monotone) == len(problem.ranges)
+            bool(problem.laws) or problem.dependence.factorises or len(monotone) == len(problem.ranges)
         )
 
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem, self.run = problem, run
+    def __init__(self, problem: Problem, run: Run, *, but_one: bool = False) -> None:
+        super().__init__(problem, run)
         self.candidates = _candidates(problem)
         self.monotone = _monotone(problem, self.candidates)
-        self.ways = self._reduced(self.monotone)
+        self.ways = _but_one(problem, self.monotone) if but_one else self.monotone
         for name in self.ways:
             if isinstance(staircase := self.candidates[name], Staircase):
                 staircase.require_feasible()
-        self.methods = {sign: self._method(sign) for sign in (1, -1)}
-        self.name = f"extreme members, {self.methods[1].name}"
+        for sign in (1, -1):  # a sampled one claims its share of the risk as it is made, so the order is fixed
+            self.method(sign)
 
-    def _reduced(self, monotone: dict[str, int]) -> dict[str, int]:
-        return monotone
-
-    def _method(self, sign: int) -> Method:
-        problem, ways = self.problem, self.ways
+    def apply(self, problem: Problem, sign: int) -> Problem:
+        ways = self.ways
         extremes = [self.candidates[name].extreme(-sign * ways[name]) for name in problem.ranges if name in ways]
-        return self.run.choose(
-            replace(
-                problem,
-                dependence="independent" if _is_independence(problem, self.monotone) else problem.dependence,
-                statements=tuple(s for s in problem.statements if not self._is_replaced(s.gamble._node.variables)),
-                laws=(*(law for law in problem.laws if law.name not in ways), *extremes),
-            )
+        return replace(
+            problem,
+            dependence=INDEPENDENT if _is_independence(problem, self.monotone) else problem.dependence,
+            statements=tuple(s for s in problem.statements if not self._is_replaced(s.gamble._node.variables)),
+            laws=(*(law for law in problem.laws if law.name not in ways), *extremes),
         )
 
     def _is_replaced(self, names: frozenset[str]) -> bool:
         return len(names) == 1 and names <= self.ways.keys()
 
-    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        for bracket in self.methods[sign].minimise(sign, gap):
-            proof = bracket.proof and Proof(
-                bracket.outer, f"{MONOTONE}: {', '.join(sorted(self.ways))}", parts=(bracket.proof,)
-            )
-            yield replace(bracket, proof=proof if bracket.outer > -math.inf else None)
-
-
-class ExtremesButOne(Extremes):
-    """For method="lp": a product of two laws is not linear, so one takes its extreme member and the other an LP."""
-
-    @staticmethod
-    def accepts(problem: Problem) -> bool:
-        if not problem.laws and problem.dependence != "independent":
-            return False
-        monotone = _monotone(problem, _candidates(problem))
-        return bool(_but_one(problem, monotone)) or (len(problem.ranges) > 1 and _is_independence(problem, monotone))
-
-    def _reduced(self, monotone: dict[str, int]) -> dict[str, int]:
-        return _but_one(self.problem, monotone)
+    def lift(self, bracket: Bracket, sign: int) -> Bracket:
+        if not bracket.proof or bracket.outer == -math.inf:
+            return replace(bracket, proof=None)
+        used = (s.text for s in self.problem.statements if self._is_replaced(s.gamble._node.variables))
+        proof = proofs.Extremes(bracket.outer, tuple(sorted(self.ways)), parts=(bracket.proof,), rests_on=tuple(used))
+        return replace(bracket, proof=proof)
 
 
 def _but_one(problem: Problem, monotone: dict[str, int]) -> dict[str, int]:
     imprecise = [name for name in problem.ranges if not any(law.is_precise for law in problem.laws_on(name))]
-    is_joint_lp = problem.dependence == "unknown" and len(problem.ranges) > 1
+    is_joint_lp = problem.dependence.allows_any and len(problem.ranges) > 1
     if is_joint_lp or len(problem.ranges) > 2 or len(monotone) < len(imprecise):
         return monotone
     # The LP is cheapest for the variable that is not continuous.

@@ -10,16 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.dependence import INDEPENDENT
 from natext.core.problem import Problem
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
 from natext.engine.run import Gap, Run, best_of, is_closed
 from natext.expressions import intervals as iv
 from natext.expressions import nodes
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.nodes import substitute
-
-PARAMETERS = "the parts cover all values of the parameters"
 
 
 class Branching:
@@ -37,7 +37,7 @@ class Branching:
         # so no one box holds them, and only the relaxation of the whole is safe.
         last = list(problem.ranges)[-1]
         self.can_split = np.array(
-            [problem.dependence != "irrelevant" or f.name == last for f in problem.families for _ in f.parameters]
+            [not problem.dependence.is_iterated or f.name == last for f in problem.families for _ in f.parameters]
         )
 
     def _solve(self, box: Array, sign: int, gap: Gap) -> Bracket:
@@ -83,7 +83,7 @@ class Branching:
             len(formulas) < len(names)
             or others & {*names}
             or len({*names}) < len(names)
-            or (problem.dependence != "independent" and len(problem.ranges) > 1)
+            or (not problem.dependence.factorises and len(problem.ranges) > 1)
         ):
             return
         parameters = {name: ends for formula in formulas for name, ends in formula.parameters.items()}
@@ -93,14 +93,14 @@ class Branching:
             ranges={**problem.ranges, **dict.fromkeys(names, (-math.inf, math.inf)), **parameters},
             laws=(*problem.laws, *(formula.law for formula in formulas)),
             families=(),
-            dependence="independent",
+            dependence=INDEPENDENT,
         )
         run = self.run.within(self.run.remaining / 3)
         found = best_of(run.choose(restated).minimise(sign, lambda value: 0.7 * gap(value)))
         argument = (
             "each variable is a formula in its parameters and in a standard distribution, which it names in the part"
         )
-        yield Bracket(found.outer, proof=found.proof and Proof(found.outer, argument, parts=(found.proof,)))
+        yield Bracket(found.outer, proof=found.proof and proofs.Recomputed(found.outer, argument, parts=(found.proof,)))
         atoms = {
             name: x[weights.argmax()]
             for own, weights in (factor.arrays() for factor in found.witness)
@@ -129,7 +129,7 @@ class Branching:
                 relaxed = floor.merged(self._solve(box, sign, enough))
                 heapq.heappush(leaves, (relaxed.outer, next(serial), box, relaxed))
             outer, _, box, relaxed = leaves[0]
-            proof = Proof(outer, PARAMETERS, parts=tuple(leaf[3].proof for leaf in leaves if leaf[3].proof))
+            proof = proofs.Parameters(outer, parts=tuple(leaf[3].proof for leaf in leaves if leaf[3].proof))
             if outer == math.inf:
                 raise Infeasible(proof)
             for guess in self._guesses(box, relaxed) if round_ < 30 or round_ % 8 == 0 else ():

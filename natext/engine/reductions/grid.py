@@ -83,7 +83,7 @@ class _Size:
         on_knots += [(shape.name, 2) for shape in problem.shapes]
         gambles = 1 + self.fixed_rows + sum(each * lengths[name] + 3 * self.breaks[name] + 6 for name, each in on_knots)
         columns = math.prod(lengths.values())
-        rows = gambles if problem.dependence == "unknown" else gambles * max(columns // points, 1)
+        rows = gambles if problem.dependence.allows_any else gambles * max(columns // points, 1)
         knots = sum(lengths[law.name] for law in self.relaxed)
         return columns * gambles + _ENTRIES_A_LINE * (columns + rows) + _ENTRIES_A_KNOT * knots
 
@@ -136,10 +136,10 @@ def _blocks(problem: Problem, lines: dict[str, Array], most_products: int) -> It
     factors: list[tuple[Row, Array]] = []
     for row in problem.rows:
         values, given = _on_grid(to_node(row.poly, {}), lines), []
-        if len(row.poly.coordinates) == 1 and problem.dependence != "unknown":
+        if len(row.poly.coordinates) == 1 and not problem.dependence.allows_any:
             index = names.index(min(row.poly.coordinates))
-            given = [i for i in range(len(names)) if i > index or (i < index and problem.dependence != "irrelevant")]
-            if problem.dependence == "independent" and len(names) > 1 and not row.equality:
+            given = [i for i in range(len(names)) if i > index or (i < index and not problem.dependence.is_iterated)]
+            if problem.dependence.factorises and len(names) > 1 and not row.equality:
                 factors.append((row, values))
         yield _Block(_scaled(values), row.reason, row.equality, tuple(given))
 
@@ -191,7 +191,7 @@ def grid_program(problem: Problem, points: int, sign: int) -> tuple[LinearProgra
     """
     if problem.judgements or problem.system or problem.given:
         raise InputError("there is no grid LP for beliefs, a system of modes or a conditional question")
-    if problem.families or (problem.dependence == "random-set" and len(problem.ranges) > 1):
+    if problem.families or (problem.dependence.picks_points_jointly and len(problem.ranges) > 1):
         raise InputError(
             "there is no grid LP for 'random-set', a parametric family, or an sd whose mean is an interval"
         )

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.dependence import INDEPENDENT
 from natext.core.laws import ContinuousLaw
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.core.shapes import Kernel, Spread
 from natext.core.witnesses import Factor
+from natext.engine.reductions.base import Reduction
 from natext.engine.reductions.on_knots import RelaxedRows
 from natext.engine.run import Gap, Run
 from natext.expressions.gambles import wrap
@@ -26,7 +28,7 @@ def _mixed(problem: Problem) -> tuple[str, Kernel, Problem] | None:
         name = shape.name
         kernel = shape.kernel([other for other in problem.shapes if other.name == name and other is not shape])
         # The mixing is independent of every other variable only if the variable itself is.
-        is_free = len(problem.ranges) == 1 or problem.dependence == "independent"
+        is_free = len(problem.ranges) == 1 or problem.dependence.factorises
         if kernel is None or problem.laws_on(name) or not is_free or problem.implied:
             continue
         query, *gambles = (kernel.mean(node) for node in (problem.query, *(s.gamble._node for s in problem.statements)))
@@ -42,7 +44,7 @@ def _mixed(problem: Problem) -> tuple[str, Kernel, Problem] | None:
             if query is None:  # no closed form: the mixing becomes one more variable, to be integrated out
                 query, law = kernel.given_mixing(problem.query)
                 ranges = {**mixed.ranges, law.name: (Fraction(0), Fraction(1))}
-                mixed = replace(mixed, query=query, ranges=ranges, laws=(*mixed.laws, law), dependence="independent")
+                mixed = replace(mixed, query=query, ranges=ranges, laws=(*mixed.laws, law), dependence=INDEPENDENT)
             return name, kernel, mixed
     return None
 
@@ -53,39 +55,35 @@ def _has_sloped_edges(problem: Problem, name: str) -> bool:
     return any(a.kind == "reciprocal" for a in atoms) and any(a.is_step and a.coordinates > {name} for a in atoms)
 
 
-class Mixtures:
+class Mixtures(Reduction):
+    label = "mixtures"
+
     @staticmethod
     def accepts(problem: Problem) -> bool:
         return bool(problem.shapes) and _mixed(problem) is not None
 
     def __init__(self, problem: Problem, run: Run) -> None:
+        super().__init__(problem, run)
         found = _mixed(problem)
         assert found is not None
-        self.problem, (self.variable, self.kernel, mixed) = problem, found
-        self.run, self.is_singular = run, _has_sloped_edges(mixed, self.variable)
-        self.method = run.choose(mixed)
-        self.name = f"mixtures, {self.method.name}"
+        self.variable, self.kernel, self.mixed = found
+
+    def apply(self, problem: Problem, sign: int) -> Problem:
+        return self.mixed
 
     def _is_mixing(self, factor: Factor) -> bool:
         return isinstance(factor, ContinuousLaw) and factor.name not in self.problem.ranges
 
-    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        vacuous = self.problem.vacuous(sign)
+    def lift(self, bracket: Bracket, sign: int) -> Bracket:
         cuts = [float(cut) for cut in self.problem.thresholds(self.variable)]
-        argument = f"{self.variable} is a mixture of simple distributions; in the part, it names their parameter"
-        if self.is_singular:
+        kept = (factor for factor in bracket.witness if not self._is_mixing(factor))
+        shapes = tuple(shape.reason for shape in self.problem.shapes if shape.name == self.variable)
+        proof = bracket.proof and proofs.Mixture(
+            bracket.outer, (self.variable,), parts=(bracket.proof,), rests_on=shapes
+        )
+        return replace(bracket, proof=proof, witness=tuple(Spread(f, self.variable, self.kernel, cuts) for f in kept))
+
+    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
+        if _has_sloped_edges(self.mixed, self.variable):
             yield from RelaxedRows(self.problem, self.run.within(self.run.remaining / 2)).minimise(sign, gap)
-        for bracket in self.method.minimise(sign, gap):
-            witness = tuple(
-                Spread(factor, self.variable, self.kernel, cuts)
-                for factor in bracket.witness
-                if not self._is_mixing(factor)
-            )
-            yield vacuous.merged(
-                Bracket(
-                    bracket.outer,
-                    bracket.inner,
-                    bracket.proof and Proof(bracket.outer, argument, parts=(bracket.proof,)),
-                    witness,
-                )
-            )
+        yield from map(self.problem.vacuous(sign).merged, super().minimise(sign, gap))

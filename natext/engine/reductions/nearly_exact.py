@@ -77,7 +77,7 @@ def _nearby(law: LatticeLaw, slices: Slices) -> tuple[FiniteLaw, float]:
 class NearlyExact:
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        if problem.focal_laws or problem.shapes or problem.dependence == "random-set":
+        if problem.focal_laws or problem.shapes or problem.dependence.picks_points_jointly:
             return False
         # Rows know little of the far tails, so slices do better by an unbounded gamble where they can take it.
         if len(problem.ranges) == 1 and not np.isfinite(enclose(problem.query, problem.box)).all():

@@ -28,13 +28,15 @@ class RelaxedRows:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return bool(problem.laws or problem.shapes) and (problem.dependence != "random-set" or len(problem.ranges) == 1)
+        return bool(problem.laws or problem.shapes) and (
+            not problem.dependence.picks_points_jointly or len(problem.ranges) == 1
+        )
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run, self.names = problem, run, relaxed_names(problem)
         # The rows or the cells of a relaxation multiply with each further variable.
         self.most = 160 if len(problem.ranges) == 1 else 100 // max(len(self.names), len(problem.ranges) - 1)
-        if len(problem.ranges) > 1 and problem.dependence != "unknown":
+        if len(problem.ranges) > 1 and not problem.dependence.allows_any:
             self.most = 16
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:

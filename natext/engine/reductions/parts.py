@@ -10,16 +10,14 @@ import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.core.scaling import Range
 from natext.core.witnesses import Factor
 from natext.engine.run import Gap, Run, best_of
 from natext.expressions.nodes import Node
 from natext.expressions.numbers import Extended, round_down, round_up
-
-PARTS = "the parts concern separate variables, and their bounds combine to this one"
 
 
 def _operands(node: Node) -> tuple[str, list[Node]]:
@@ -65,12 +63,15 @@ class Parts:
         if len(problem.ranges) < (2 if problem.laws or problem.shapes or problem.families else 3):
             return False
         op, parts = _split(problem)
-        is_exact = op == "+" or problem.dependence == "independent" or (op != "*" and problem.dependence != "unknown")
+        is_exact = (
+            op == "+" or problem.dependence.factorises or (op != "*" and problem.dependence.draws_sets_independently)
+        )
         return is_exact and len(parts) > 1
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
         self.op, parts = _split(problem)
+        self.gambles = tuple(node for _, node in parts)
         self.methods = [run.choose(problem.restricted(names, node)) for names, node in parts]
         self.name = "part by part, " + ", ".join(dict.fromkeys(method.name for method in self.methods))
 
@@ -118,7 +119,8 @@ class Parts:
             for part in found
         ]
         bound = round_down(sign * functools.reduce(self._combine_ranges, spans)[sign < 0])
-        proof = Proof(bound, PARTS, parts=tuple(b.proof for part in found for b in part.values() if b.proof))
+        parts = tuple(b.proof for part in found for b in part.values() if b.proof)
+        proof = proofs.Parts(bound, self.op, sign, self.gambles, parts=parts)
         result = self.problem.vacuous(sign).merged(Bracket(bound, proof=proof))
         # A witness's own value is known only to lie within its bracket. Products need the lowest and highest so far.
         options: list[tuple[Range, tuple[Factor, ...]]] = []

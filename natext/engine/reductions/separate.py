@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
 from dataclasses import replace
 
 from natext.core.bracket import Bracket
 from natext.core.problem import Problem
 from natext.core.witnesses import Factor
-from natext.engine.run import Gap, Run, best_of
+from natext.engine.reductions.base import Reduction
+from natext.engine.run import best_of
 from natext.expressions import nodes
 
 
@@ -19,29 +19,23 @@ def _groups(problem: Problem) -> list[frozenset[str]]:
     return groups if problem.query.variables else [frozenset(), *groups]
 
 
-class Separate:
+class Separate(Reduction):
     @staticmethod
     def accepts(problem: Problem) -> bool:
         return len([group for group in _groups(problem) if group]) > 1
 
-    def __init__(self, problem: Problem, run: Run) -> None:
-        self.problem, self.run = problem, run
-        main, *self.others = _groups(problem)
-        self.method = run.choose(problem.restricted(main, problem.query))
-        self.name = self.method.name
+    def apply(self, problem: Problem, sign: int) -> Problem:
+        return problem.restricted(_groups(problem)[0], problem.query)
 
     @functools.cached_property
     def _bystanders(self) -> tuple[Factor, ...] | None:
         found = []
-        for group in self.others:
+        for group in _groups(self.problem)[1:]:
             method = self.run.choose(self.problem.restricted(group, nodes.constant(0)))
             found.append(best_of(method.minimise(1, lambda _: 1.0), lambda _: 1.0))
         return None if any(b.inner is None for b in found) else tuple(factor for b in found for factor in b.witness)
 
-    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        bystanders = self._bystanders
-        for bracket in self.method.minimise(sign, gap):
-            if bystanders is None:
-                yield replace(bracket, inner=None, witness=())
-            else:
-                yield replace(bracket, witness=bracket.witness + bystanders if bracket.inner is not None else ())
+    def lift(self, bracket: Bracket, sign: int) -> Bracket:
+        if self._bystanders is None or bracket.inner is None:
+            return replace(bracket, inner=None, witness=())
+        return replace(bracket, witness=bracket.witness + self._bystanders)

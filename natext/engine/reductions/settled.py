@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import ContinuousLaw
 from natext.core.problem import Problem
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
+from natext.engine.reductions.base import Reduction
 from natext.engine.run import Gap, Run, best_of
 from natext.engine.solvers.focal.integration import slice_sum
 from natext.expressions.nodes import Node
@@ -23,17 +24,19 @@ def _about_known(problem: Problem) -> list[Statement]:
     return [s for s in problem.statements if len(names := s.gamble._node.variables) == 1 and names <= known]
 
 
-class Settled:
+class Settled(Reduction):
     @staticmethod
     def accepts(problem: Problem) -> bool:
         return bool(_about_known(problem))
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        settled = _about_known(problem)
-        verdicts = [self._holds(statement, problem, run) for statement in settled]  # any of them may raise
+        super().__init__(problem, run)
+        verdicts = [self._holds(statement, problem, run) for statement in _about_known(problem)]  # any may raise
         self.do_hold = all(verdicts)
-        self.method = run.choose(replace(problem, statements=tuple(s for s in problem.statements if s not in settled)))
-        self.name = self.method.name
+
+    def apply(self, problem: Problem, sign: int) -> Problem:
+        settled = _about_known(problem)
+        return replace(problem, statements=tuple(s for s in problem.statements if s not in settled))
 
     @staticmethod
     def _holds(statement: Statement, problem: Problem, run: Run) -> bool:
@@ -55,7 +58,7 @@ class Settled:
         lo, hi = found.outer, math.inf if found.inner is None else found.inner
         if hi < lower or lo > upper:
             argument = f"the distribution puts the expectation in [{lo:.9g}, {hi:.9g}]"
-            raise Infeasible(Proof(math.inf, argument, rests_on=(law.reason, statement.text)))
+            raise Infeasible(proofs.Recomputed(math.inf, argument, rests_on=(law.reason, statement.text)))
         if lower < lo and hi < upper:
             return True
         is_close = hi - lo <= room < math.inf and not (statement.strict_lower or statement.strict_upper)
@@ -65,6 +68,5 @@ class Settled:
             )
         return is_close
 
-    def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        for bracket in self.method.minimise(sign, gap):
-            yield bracket if self.do_hold else Bracket(bracket.outer, proof=bracket.proof)
+    def lift(self, bracket: Bracket, sign: int) -> Bracket:
+        return bracket if self.do_hold else Bracket(bracket.outer, proof=bracket.proof)

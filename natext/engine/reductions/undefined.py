@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.engine.run import Gap, Run
 from natext.expressions.definedness import enclose_around
 from natext.expressions.nodes import walk
@@ -43,7 +43,9 @@ class Undefined:
         least, most = self.problem.vacuous(sign), -self.problem.vacuous(-sign).outer
         for found in self.method.minimise(sign, lambda value: max(gap(value) - 2 * self.doubt, gap(value) / 4)):
             outer = math.nextafter(found.outer - self.doubt, -math.inf)
-            bracket = least.merged(Bracket(outer, proof=found.proof and Proof(outer, SET_ASIDE, parts=(found.proof,))))
+            bracket = least.merged(
+                Bracket(outer, proof=found.proof and proofs.Recomputed(outer, SET_ASIDE, parts=(found.proof,)))
+            )
             if found.inner is not None and (inner := math.nextafter(found.inner + self.doubt, math.inf)) < math.inf:
                 bracket = replace(bracket, inner=min(inner, most), witness=found.witness)
             yield bracket

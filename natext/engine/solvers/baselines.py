@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Iterator, Mapping
@@ -12,10 +11,10 @@ from fractions import Fraction
 import numpy as np
 
 from natext.core.bracket import Bracket
+from natext.core.dependence import UNKNOWN
 from natext.core.laws import ContinuousLaw, Law
 from natext.core.problem import Problem
 from natext.core.program import Row
-from natext.engine.routes import choose
 from natext.engine.run import Gap, Run, best_of
 from natext.errors import InputError
 from natext.expressions import clock
@@ -105,14 +104,14 @@ class MeanValue:
         if any(len(group) > 1 and group & query.variables for group in problem.groups([])):
             raise InputError("method 'mean-value' needs evidence on each variable by itself")
         self.margin = Node("-", self.event.args if "<" in self.event.op else self.event.args[::-1])
-        exact_run = replace(run, chooser=functools.partial(choose, "auto"))
+        exact_run = run.automatic()
         self.moments: dict[str, list[Moments]] = {}
         for name in self.names:
-            own = replace(problem.restricted([name], variable(name)), dependence="unknown")
+            own = replace(problem.restricted([name], variable(name)), dependence=UNKNOWN)
             self.moments[name] = list(dict.fromkeys(_candidates(own, name, exact_run)))
             if not np.isfinite(self.moments[name]).all():
                 raise InputError(f"method 'mean-value' needs a finite mean and standard deviation of {name}")
-        if problem.dependence == "unknown" and sum(any(sd for _, sd in own) for own in self.moments.values()) > 1:
+        if problem.dependence.allows_any and sum(any(sd for _, sd in own) for own in self.moments.values()) > 1:
             raise InputError("method 'mean-value' takes the variables to be independent, but dependence is 'unknown'")
         run.effort.is_estimate = True
 

@@ -19,7 +19,7 @@ class Linear:
     def accepts(problem: Problem) -> bool:
         if problem.laws or problem.shapes:
             return False
-        return problem.dependence == "unknown" or len(problem.ranges) <= 1 or not problem.rows
+        return problem.dependence.allows_any or len(problem.ranges) <= 1 or not problem.rows
 
     def __init__(self, problem: Problem, run: Run) -> None:
         require_strict_rows(problem.program, run)

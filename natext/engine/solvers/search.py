@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FAR
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.core.witnesses import Cloud
 from natext.engine.run import Gap, Run
 from natext.engine.solvers.focal.worst import integrand_of
@@ -86,8 +86,4 @@ class Search:
             settled = min(settled, bounds.min(where=~is_open, initial=math.inf))
             lo, hi, bounds = lo[is_open], hi[is_open], bounds[is_open]
             outer = float(min(settled, bounds.min(initial=math.inf)))
-            yield (
-                best := best.merged(
-                    Bracket(outer, proof=Proof(outer, "the gamble lies beyond the bound on every box of a partition"))
-                )
-            )
+            yield (best := best.merged(Bracket(outer, proof=proofs.Envelope(outer))))

@@ -12,19 +12,17 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.dependence import INDEPENDENT, Dependence
 from natext.core.laws import ContinuousLaw
 from natext.core.problem import Problem
 from natext.core.program import Row
-from natext.core.proofs import Proof
 from natext.core.tables import ModeBounds, ModeTable
 from natext.core.witnesses import Factor, ModeStates
-from natext.engine.reductions.conditional import Conditional
 from natext.engine.reductions.modes.restating import governing, in_modes, mode_flag
 from natext.engine.reductions.modes.ties import Chances, States, Ties, chance_in, states_of
-from natext.engine.routes import choose
-from natext.engine.run import Gap, Method, Run, best_of, is_closed
-from natext.engine.solvers.events.associated import Comonotone, Positive
+from natext.engine.run import Gap, Run, best_of, is_closed
 from natext.engine.solvers.events.decisions import is_logical
 from natext.engine.solvers.witness_values import exact_expectation
 from natext.errors import InputError
@@ -32,8 +30,6 @@ from natext.expressions import clock
 from natext.expressions.monotonicity import directions
 from natext.expressions.normal_form import to_poly
 from natext.expressions.numbers import round_up
-
-COMBINED = "the first part combines the modes, whose lower and upper probabilities the other parts bound in turn"
 
 _MOST_TIGHTENINGS = 3
 _MOST_BATCHES = 30  # of samples, between one combination of the modes and the next
@@ -68,7 +64,7 @@ class _Mode:
         """Whether one fitting distribution can be turned gradually into another, so that no probability is skipped."""
         problem = self.problem
         ties = [statement.gamble._node.variables for statement in problem.statements]
-        if problem.dependence != "unknown" and any(len(names) > 1 for names in ties):
+        if not problem.dependence.allows_any and any(len(names) > 1 for names in ties):
             return False
         known = [*itertools.chain(*ties), *(own.name for own in (*problem.laws, *problem.shapes, *problem.families))]
         return all(
@@ -121,19 +117,19 @@ class ByModes:
             query,
             {name: (Fraction(0), Fraction(1)) for name in events if name in used},
             (),
-            "independent" if self.dependence == "independent" else "unknown",
+            self.dependence,
             given=given,
             flags=frozenset(used),
         )
         if not used:
             raise InputError(f"with a system, the question must involve one of its modes ({', '.join(events)})")
-        if self.dependence in ("comonotone", "positive") and not is_logical([self.whole.objective]):
-            raise InputError(f"under {self.dependence!r}, the question can only add, multiply and compare the modes")
+        if (self.dependence.is_nested or self.dependence.is_positive) and not is_logical([self.whole.objective]):
+            raise InputError(f"under '{self.dependence}', the question can only add, multiply and compare the modes")
         ties = problem.groups(frozenset(judgement._variables) for judgement in problem.judgements)
         reach = {name: frozenset().union(*(g for g in ties if g & event.variables)) for name, event in events.items()}
         self.ties = Ties(problem, reach, list(self.whole.ranges), run)
         self.obstacle = self._obstacle()
-        if self.obstacle and self.dependence == "unknown":
+        if self.obstacle and self.dependence.allows_any:
             run.effort.notes.append(f"{self.obstacle}; without the system the bounds may be narrower")
         elif self.obstacle:
             run.effort.notes.append(f"{self.obstacle}; that they can be {self.dependence} is your assumption")
@@ -154,14 +150,14 @@ class ByModes:
                 "does not use"
             )
         # Within each pattern of true judgements the modes have other probabilities, which limits how they can meet.
-        if self.problem.judgements and len(self.whole.ranges) > 1 and self.dependence != "independent":
+        if self.problem.judgements and len(self.whole.ranges) > 1 and not self.dependence.factorises:
             return "the modes' probabilities are averages over the judgements, and combining them does not use that"
         return ""
 
     def _require_possible(self, sign: int) -> None:
         effort = self.run.effort
         is_proved = not (effort.is_statistical or effort.is_estimate or self.problem.functions)
-        if is_proved and self.ties.pairs and self.dependence != "unknown":
+        if is_proved and self.ties.pairs and not self.dependence.allows_any:
             bounds = {name: mode.bounds for name, mode in self.modes.items()}
             self.ties.require_possible(bounds, sign, self._best[sign].outer)
 
@@ -169,7 +165,7 @@ class ByModes:
         bounds = {name: mode.bounds for name, mode in self.modes.items()}
         leader = governing(self.whole.query, {name: own.upper for name, own in bounds.items()})
         structure = self._best[1].outer + 0.0, 0.0 - self._best[-1].outer
-        self.run.effort.sections["system"] = ModeTable(self.dependence, bounds, leader, structure)
+        self.run.effort.sections["system"] = ModeTable(self.dependence.name, bounds, leader, structure)
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         if not self.obstacle:
@@ -191,10 +187,10 @@ class ByModes:
             found = self._best[sign] if chances is None else self._member(chances, sign, gap, self.dependence)
             return states_of({name: mode_flag(name) for name in self.whole.ranges}, _factors(found))
 
-        if self.ties.pairs or self.dependence == "unknown":
+        if self.ties.pairs or self.dependence.allows_any:
             yield from self.ties.attained(sign, gap, self._best[sign].outer, best_states)
-        elif self.dependence == "positive":
-            yield self._attained(sign, gap, "independent")
+        elif self.dependence.is_positive:
+            yield self._attained(sign, gap, INDEPENDENT)
 
     def _as_if_apart(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         """Brackets whose inner ends hold if nothing ties the modes together."""
@@ -255,7 +251,7 @@ class ByModes:
         size = max(min(abs(value), 1 - abs(value)), 0.0) if math.isfinite(value) else 0.0
         return 2 * gap(0.5) * size + gap(0.0) * (1e-6 if self.whole.given and abs(value) < 0.5 else 1)
 
-    def _solve(self, chances: Chances, sign: int, gap: Gap, dependence: str) -> Bracket:
+    def _solve(self, chances: Chances, sign: int, gap: Gap, dependence: Dependence) -> Bracket:
         rows = []
         for name, (lo, hi) in chances.items():
             occurs, reason = to_poly(mode_flag(name)), f"{float(lo)!r} <= P({name}) <= {float(hi)!r}"
@@ -263,9 +259,8 @@ class ByModes:
             if lo < hi:
                 rows.append(Row(hi - occurs, reason))
         deadline = time.monotonic() + max(self.run.remaining / 3, _LEAST_SECONDS)
-        run = replace(self.run, chooser=functools.partial(_choose, dependence), deadline=deadline)
-        between = "independent" if dependence == "independent" else "unknown"
-        problem = replace(self.whole, implied=tuple(rows), dependence=between)
+        run = replace(self.run.automatic(), deadline=deadline)
+        problem = replace(self.whole, implied=tuple(rows), dependence=dependence)
         search = run.choose(problem).minimise(sign, lambda value: gap(value) / 20)
         return problem.vacuous(sign).merged(best_of(search))
 
@@ -273,22 +268,22 @@ class ByModes:
         bounds = {name: self.modes[name].bounds for name in self.whole.ranges}
         chances = {n: (Fraction(min(b.lower, b.upper)), Fraction(max(b.lower, b.upper))) for n, b in bounds.items()}
         safe = self._solve(chances, sign, gap, self.dependence)
-        proofs = [safe.proof, *(own.proof for name in bounds for own in self.modes[name].found.values())]
-        return Bracket(safe.outer, proof=Proof(safe.outer, COMBINED, parts=tuple(filter(None, proofs))))
+        parts = [safe.proof, *(own.proof for name in bounds for own in self.modes[name].found.values())]
+        return Bracket(safe.outer, proof=proofs.Modes(safe.outer, parts=tuple(filter(None, parts))))
 
     @property
     def _is_fitted(self) -> bool:
         """Whether some distribution is known to fit each part of the evidence, asked about or not."""
         return all(any(own.inner is not None for own in mode.found.values()) for mode in self.modes.values())
 
-    def _member(self, chances: Chances, sign: int, gap: Gap, dependence: str) -> Bracket:
+    def _member(self, chances: Chances, sign: int, gap: Gap, dependence: Dependence) -> Bracket:
         try:
             found = self._solve(chances, sign, gap, dependence)
         except InputError:  # the condition has no mass at these probabilities, though it may within the safe ones
             return Bracket()
         return Bracket(inner=found.inner, witness=tuple(map(ModeStates, found.witness)))
 
-    def _attained(self, sign: int, gap: Gap, dependence: str) -> Bracket:
+    def _attained(self, sign: int, gap: Gap, dependence: Dependence) -> Bracket:
         """Combine probabilities that the modes are known to reach, or that they reach to within a slack."""
         rises = {} if self.whole.given else directions(self.whole.query, self.whole.box)
         chances, slack = {}, Fraction(0)
@@ -325,11 +320,3 @@ class ByModes:
 
 def _factors(bracket: Bracket) -> list[Factor]:
     return [states.factor for states in bracket.witness if isinstance(states, ModeStates)]
-
-
-def _choose(dependence: str, problem: Problem, run: Run) -> Method:
-    if dependence not in ("comonotone", "positive"):
-        return choose("auto", problem, run)
-    if problem.given:
-        return Conditional(problem, run)
-    return Comonotone(problem, run) if dependence == "comonotone" else Positive(problem, run)

@@ -17,11 +17,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 from natext.core.bracket import Bracket
+from natext.core.dependence import UNKNOWN, Dependence
 from natext.core.laws import FiniteLaw
 from natext.core.problem import Problem
 from natext.core.tables import ModeBounds
 from natext.core.witnesses import Factor, Measure
-from natext.engine.routes import choose
 from natext.engine.run import Effort, Gap, Run, is_closed
 from natext.engine.solvers.witness_values import exact_expectation
 from natext.errors import ContradictionError, NatextError
@@ -75,11 +75,11 @@ def chance_in(states: States, name: str) -> Fraction:
     return sum((mass for state, mass in states.items() if name in state), Fraction(0))
 
 
-def _has_dependence(states: States, dependence: str) -> bool:
-    if dependence == "comonotone":
+def _has_dependence(states: States, dependence: Dependence) -> bool:
+    if dependence.is_nested:
         return all(a <= b for a, b in itertools.pairwise(sorted(states, key=len)))
     chances = {name: chance_in(states, name) for name in frozenset().union(*states)}
-    if dependence == "independent":
+    if dependence.factorises:
         return all(
             mass == math.prod(p if name in state else 1 - p for name, p in chances.items())
             for state, mass in states.items()
@@ -92,15 +92,15 @@ def _has_dependence(states: States, dependence: str) -> bool:
     )
 
 
-def _floors(bounds: Mapping[str, ModeBounds], dependence: str) -> Iterator[tuple[dict[str, bool], float]]:
+def _floors(bounds: Mapping[str, ModeBounds], dependence: Dependence) -> Iterator[tuple[dict[str, bool], float]]:
     """Joint states of some modes, each with the least probability that the dependence gives it."""
     count = len(bounds)
     patterns = [(True,) * count, (False,) * count]
-    if dependence == "independent" and count == 2:
+    if dependence.factorises and count == 2:
         patterns += [(True, False), (False, True)]
     for pattern in patterns:
         least = [own.lower if occurs else 1 - own.upper for own, occurs in zip(bounds.values(), pattern, strict=True)]
-        yield dict(zip(bounds, pattern, strict=True)), min(least) if dependence == "comonotone" else math.prod(least)
+        yield dict(zip(bounds, pattern, strict=True)), min(least) if dependence.is_nested else math.prod(least)
 
 
 class Ties:
@@ -112,7 +112,7 @@ class Ties:
         self.problem, self.reach, self.used, self.run = replace(problem, system=None), dict(reach), used, run
         uncertain = {name for name, (lo, hi) in problem.ranges.items() if lo < hi}
         self.pairs = [(a, b) for a, b in itertools.combinations(reach, 2) if reach[a] & reach[b] & uncertain]
-        if self.dependence == "unknown":
+        if self.dependence.allows_any:
             self.pairs = [pair for pair in self.pairs if all(map(self._restricts_coupling, pair))]
         self.pairs.sort(key=lambda pair: not set(pair) <= set(used))
         self._proved: dict[tuple[Node, Node | None, int], float] = {}
@@ -121,11 +121,11 @@ class Ties:
     def _restricts_coupling(self, name: str) -> bool:
         """A mode outside the question does so only by asking for independence between two that are in it."""
         neighbours = sum(bool(self.reach[name] & self.reach[other]) for other in self.used)
-        return name in self.used or (self.problem.dependence != "unknown" and neighbours > 1)
+        return name in self.used or (not self.problem.dependence.allows_any and neighbours > 1)
 
     def _solve(self, problem: Problem, sign: int, gap: Gap, seconds: float, floor: float = -math.inf) -> Bracket:
         """A brief search on the side, which adds nothing to the answer's notes and cannot weaken its guarantee."""
-        run = replace(self.run.within(seconds), chooser=functools.partial(choose, "auto"), effort=Effort())
+        run = replace(self.run.within(seconds).automatic(), effort=Effort())
         run, best = replace(run, executor=None), Bracket()
         with (
             contextlib.suppress(NatextError, BudgetSpent),
@@ -144,7 +144,7 @@ class Ties:
             names = query.variables | (given.variables if given else set())
             is_within = any(names <= own for own in self.reach.values())
             problem = replace(
-                self.problem, query=query, given=given, dependence=self.problem.dependence if is_within else "unknown"
+                self.problem, query=query, given=given, dependence=self.problem.dependence if is_within else UNKNOWN
             )
             before = time.monotonic()
             found = self._solve(problem, sign, _rough, min(self._check_seconds, _CHECK_SECONDS))
@@ -187,8 +187,8 @@ class Ties:
 
         Events that move the same way with each independent variable that they share are associated, and so positive.
         """
-        if (self.dependence, self.problem.dependence) != ("positive", "independent") or self.problem.judgements:
-            return self.dependence == "unknown"
+        if not (self.dependence.is_positive and self.problem.dependence.factorises) or self.problem.judgements:
+            return self.dependence.allows_any
         ways = defaultdict(list)
         for event in self.events.values():
             own = directions(event, self.problem.box)

@@ -13,9 +13,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FAR, FiniteLaw
-from natext.core.proofs import Proof
 from natext.core.witnesses import Factor, Measure
 from natext.engine.reductions.extremes import Extremes
 from natext.engine.reductions.second_order.judgements import Panel, Piece
@@ -99,7 +99,7 @@ class _Choices:
                 after = len(self.panel.judgements) - self.start - len(choice)
                 assumed = (*[None] * self.start, *map(Piece, choice), *[None] * after)
                 reasons = (*self._sure, *(statement.text for statement in self.panel.statements(assumed)))
-                self.cases.append(Case(assumed, math.inf, Proof(math.inf, _CHAIN, rests_on=reasons)))
+                self.cases.append(Case(assumed, math.inf, proofs.Recomputed(math.inf, _CHAIN, rests_on=reasons)))
         self.distances, self.pieces = np.concatenate(distances), np.concatenate(pieces)
 
     def members(self, side: int) -> Members:
@@ -210,7 +210,7 @@ def extreme_tables(panel: Panel, run: Run) -> dict[int, ExtremeTable]:
     gambles = [*(s.gamble._node.variables for s in sure.statements), *(j.variables for j in panel.judgements)]
     if (
         len(sure.ranges) != 2
-        or sure.dependence not in ("independent", "irrelevant")
+        or not (sure.dependence.factorises or sure.dependence.is_iterated)
         or any((sure.laws, sure.shapes, sure.families, sure.implied, sure.flags, sure.functions))
         or any(len(names) != 1 for names in gambles)
         or len(directions(sure.query, sure.box)) != 2

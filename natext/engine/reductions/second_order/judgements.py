@@ -157,7 +157,7 @@ class Panel:
         own = {name: [j for j in listed if j.variables == {name}] for name in problem.ranges}
         blocks = {name: block for name, block in own.items() if block}
         joint = [j for j in listed if len(j.variables) != 1]
-        is_unknown = problem.dependence == "unknown"
+        is_unknown = problem.dependence.allows_any
         self.judgements = tuple(listed if is_unknown else itertools.chain(*blocks.values(), joint))
         edges = [0, *itertools.accumulate(map(len, blocks.values()))]
         is_single = is_unknown or bool(joint)

@@ -31,7 +31,7 @@ class SecondOrder:
         return bool(problem.judgements)
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        if problem.dependence == "random-set":
+        if problem.dependence.picks_points_jointly:
             raise InputError("dependence 'random-set' takes no judgements; use 'independent' or 'unknown'")
         self.run, panel = run, Panel(problem)
         consistency, ready = Consistency(panel), extreme_tables(panel, run)

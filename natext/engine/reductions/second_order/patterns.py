@@ -172,7 +172,7 @@ class LazyTable:
 
     def _pattern_of(self, assumed: Assumed, witness: tuple[Factor, ...]) -> int | None:
         # Under irrelevance a piece must hold given the later variables, which the joint mean does not show.
-        if None in assumed and self.panel.sure.dependence == "irrelevant" and len(self.panel.sure.ranges) > 1:
+        if None in assumed and self.panel.sure.dependence.is_iterated and len(self.panel.sure.ranges) > 1:
             return None
         truths = [
             judgement.holds_in(witness) if piece is None else piece is Piece.TRUE

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from natext.core.proofs import Proof
 from natext.engine.reductions.second_order.beliefs import Optimum
@@ -12,9 +14,6 @@ from natext.engine.reductions.second_order.judgements import Assumed, Judgement,
 from natext.engine.reductions.second_order.stages import Place
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended
-
-BY_PATTERNS = "each pattern of true and false judgements has a bound, and multipliers of the beliefs combine those"
-BELIEFS_CLASH = "no probabilities of the consistent patterns give the judgements their beliefs"
 
 
 class Case(NamedTuple):
@@ -63,6 +62,42 @@ class PatternProof(Proof):
     multipliers_by_stage: Mapping[Place, Optimum] = field(default_factory=dict)
     cases: tuple[Case, ...] = ()
     corners: Corners | None = None
+
+    rule = "patterns"
+
+    @property
+    def argument(self) -> str:
+        if self.bound == math.inf:
+            return "no probabilities of the consistent patterns give the judgements their beliefs"
+        return "each pattern of true and false judgements has a bound, and multipliers of the beliefs combine those"
+
+    def data(self) -> dict[str, Any]:
+        cases = [
+            {
+                "pieces": [None if piece is None else piece.name.lower() for piece in case.assumed],
+                "bound": float(case.bound),
+            }
+            for case in self.cases
+        ]
+        stages = [
+            {
+                "limits": [
+                    {"bit": k.bit, "side": k.side, "level": Fraction(k.level), "mask": k.mask, "given": k.given}
+                    for k in stage.limits
+                ],
+                "solutions": [
+                    {
+                        "later": int(later),
+                        "multipliers": list(map(Fraction, optimum.multipliers)),
+                        "barring": list(map(Fraction, optimum.barring)),
+                    }
+                    for (level, later), optimum in self.multipliers_by_stage.items()
+                    if level == index
+                ],
+            }
+            for index, stage in enumerate(self.stages)
+        ]
+        return {"cases": cases, "stages": stages, "by_extremes": self.corners is not None}
 
     def reasons(self) -> list[str]:
         assumptions = {s.text for judgement in self.judgements for piece in judgement.pieces.values() for s in piece}

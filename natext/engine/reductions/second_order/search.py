@@ -14,7 +14,7 @@ from natext.core.witnesses import Blend, Component
 from natext.engine.reductions.second_order.extremes import ExtremeTable
 from natext.engine.reductions.second_order.judgements import Panel
 from natext.engine.reductions.second_order.patterns import LazyTable
-from natext.engine.reductions.second_order.proofs import BELIEFS_CLASH, BY_PATTERNS, PatternProof
+from natext.engine.reductions.second_order.proofs import PatternProof
 from natext.engine.reductions.second_order.stages import Reduction
 from natext.engine.run import Gap, Run, is_closed
 from natext.errors import SolverError
@@ -86,7 +86,6 @@ class Search:
         }
         return PatternProof(
             bound,
-            BELIEFS_CLASH if is_clash else BY_PATTERNS,
             parts=tuple(case.proof for case in cases),
             rests_on=tuple(str(panel.judgements[i]) for i in sorted(used)),
             judgements=panel.judgements,

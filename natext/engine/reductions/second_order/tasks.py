@@ -8,7 +8,7 @@ import math
 import pickle
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
@@ -18,7 +18,7 @@ from natext.core.bracket import Bracket
 from natext.core.problem import Problem
 from natext.core.proofs import Infeasible
 from natext.engine.executors import in_order
-from natext.engine.run import Effort, Method, OutOfTime, Run, Sampling, Tolerance, is_closed
+from natext.engine.run import Chooser, Effort, OutOfTime, Run, Sampling, Tolerance, is_closed
 from natext.errors import SolverError
 from natext.expressions.polynomials import Atom, Monomial, Poly
 
@@ -41,7 +41,7 @@ class Task:
     sign: int
     tolerance: Tolerance
     backend: Backend
-    chooser: Callable[[Problem, Run], Method]
+    chooser: Chooser
     sampling: Sampling
     seconds: float
     deadline: float  # by the wall clock, which other processes share

@@ -12,7 +12,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.dependence import INDEPENDENT, UNKNOWN, Dependence
 from natext.core.problem import Problem
 from natext.core.program import Row
 from natext.core.proofs import Proof
@@ -28,9 +30,6 @@ from natext.expressions.monotonicity import directions
 from natext.expressions.nodes import walk
 from natext.expressions.numbers import round_down, round_up
 from natext.expressions.polynomials import Poly, at_least, coordinate, step
-
-NESTED = "the events are nested, and no chain of states that fits their probabilities passes the bound"
-ORTHANTS = "the bound holds on each part of the events' intervals, with the question monotone in any that are fixed"
 
 _MOST_FREE = 14  # events in which the question is not monotone, and whose intervals overlap
 _MOST_CHECKED = 10  # events whose every subset is checked
@@ -52,7 +51,7 @@ def _worst_box(problem: Problem, sign: int) -> Box:
     return tuple(box)
 
 
-def _within(problem: Problem, box: Box, dependence: str = "unknown", more: Sequence[Row] = ()) -> Problem:
+def _within(problem: Problem, box: Box, dependence: Dependence = UNKNOWN, more: Sequence[Row] = ()) -> Problem:
     rows = []
     for name, (lo, hi) in zip(problem.ranges, box, strict=True):
         reason = f"the probability of {name}"
@@ -95,7 +94,7 @@ def _least_chain(trellis: Trellis, box: Box, sign: int) -> tuple[Fraction, Measu
     return constant + Fraction(stages[-1][1].min(), unit * scale), Measure.of(atoms)
 
 
-class Comonotone:
+class NestedStates:
     """Of any two events, the rarer implies the other."""
 
     name = "nested states"
@@ -115,13 +114,13 @@ class Comonotone:
                 value, measure = _least_chain(trellis, tuple((ends[side],) * 2 for ends in box), sign)
                 yield Bracket(inner=round_up(value), witness=(measure,))
             value, measure = _least_chain(trellis, box, sign)
-            yield Bracket(round_down(value), round_up(value), Proof(round_down(value), NESTED), (measure,))
+            yield Bracket(round_down(value), round_up(value), proofs.Nested(round_down(value)), (measure,))
             return
-        for bracket in States(self.problem, self.run).minimise(sign, gap):
+        for bracket in States(replace(self.problem, dependence=UNKNOWN), self.run).minimise(sign, gap):
             yield Bracket(bracket.outer, proof=bracket.proof)
 
 
-class Positive:
+class PositiveStates:
     """Every set of events is at least as likely to occur together, and to stay away together, as under independence.
 
     Those are linear rows once the probabilities are fixed. They are added as a solution breaks them.
@@ -174,8 +173,8 @@ class Positive:
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         whole, best, order = _worst_box(self.problem, sign), self.problem.vacuous(sign), itertools.count()
-        independent = States(_within(self.problem, whole, "independent"), self.run.within(self.run.remaining / 4))
-        for member in (independent, Comonotone(self.problem, self.run)):
+        independent = States(_within(self.problem, whole, INDEPENDENT), self.run.within(self.run.remaining / 4))
+        for member in (independent, NestedStates(self.problem, self.run)):
             found = best_of(member.minimise(sign, gap), gap)
             best = best.merged(Bracket(inner=found.inner, witness=found.witness))
         heap: list[tuple[float, int, Box, Proof | None]] = []
@@ -188,7 +187,7 @@ class Positive:
                     own = tuple((sum(p[name] * mass for p, mass in measure.items()),) * 2 for name in self.names)
                     found = found if own == box else self._solve(own, sign, gap)  # type: ignore[arg-type]
                     best = best.merged(Bracket(inner=found.inner, witness=found.witness))
-            proof = Proof(heap[0][0], ORTHANTS, parts=tuple(entry[3] for entry in heap if entry[3]))
+            proof = proofs.Orthants(heap[0][0], parts=tuple(entry[3] for entry in heap if entry[3]))
             yield (best := best.merged(Bracket(proof.bound, proof=proof)))
             box = heapq.heappop(heap)[2]
             index, (lo, hi) = max(enumerate(box), key=lambda item: item[1][1] - item[1][0])

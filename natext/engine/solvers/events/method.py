@@ -11,11 +11,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FiniteLaw
 from natext.core.problem import Problem
 from natext.core.program import Axis, Program, Row
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
 from natext.engine.run import Gap, Method, Run, best_of
 from natext.engine.solvers.events.decisions import TooLarge, is_logical
 from natext.engine.solvers.events.pricing import StateExtension
@@ -135,8 +136,7 @@ class _AnyDependence:
         extension = self._extension(row.poly, rows, Trellis([row.poly, *(other.poly for other in rows)], names))
         best = best_of(extension.minimise(-1, lambda value: abs(value) / 2 + 1e-300, attain=False))
         if best.proof and best.outer >= 0:
-            argument = f"{row.reason} cannot hold strictly"
-            raise Infeasible(Proof(best.outer, argument, parts=(best.proof,), rests_on=(row.reason,)))
+            raise Infeasible(proofs.Strict(best.outer, parts=(best.proof,), rests_on=(row.reason,)))
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         yield (vacuous := self.problem.vacuous(sign))
@@ -161,7 +161,7 @@ class _Independent:
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         yield self.problem.vacuous(sign)
-        if self.problem.dependence == "irrelevant":
+        if self.problem.dependence.is_iterated:
             with contextlib.suppress(TooLarge):
                 outermost_first = Trellis([self.problem.objective], list(self.problem.ranges)[::-1])
                 yield self._corners(outermost_first, sign).irrelevant()
@@ -180,18 +180,18 @@ class States:
         if problem.flags.isdisjoint(problem.ranges):
             return False
         are_single = all(_is_about_one_flag(row, problem) for row in problem.rows)
-        if _is_pure(problem) and problem.dependence != "random-set":
-            return problem.dependence == "unknown" or are_single
-        wants_laws = (problem.laws or problem.dependence == "random-set") and not problem.rows_only
+        if _is_pure(problem) and not problem.dependence.picks_points_jointly:
+            return problem.dependence.allows_any or are_single
+        wants_laws = (problem.laws or problem.dependence.picks_points_jointly) and not problem.rows_only
         return bool(wants_laws and problem.rows) and are_single and not any(row.strict for row in problem.rows)
 
     def __init__(self, problem: Problem, run: Run) -> None:
         method: Method | _AnyDependence | _Independent
-        if not _is_pure(problem) or problem.dependence == "random-set":
+        if not _is_pure(problem) or problem.dependence.picks_points_jointly:
             names = [name for name in problem.ranges if name in problem.flags]
             laws = map(_as_law, names, _chances(problem, names))
             method = run.choose(replace(problem, statements=(), implied=()).extended(laws))
-        elif problem.dependence == "unknown":
+        elif problem.dependence.allows_any:
             method = _AnyDependence(problem, run)
         else:
             method = _Independent(problem, run)

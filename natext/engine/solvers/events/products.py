@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.program import Row
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
 from natext.core.witnesses import Measure
 from natext.engine.run import Gap, Run
 from natext.engine.solvers.events.trellis import Trellis, as_integers
@@ -56,7 +57,9 @@ def chance_of(name: str, rows: Sequence[Row]) -> Chance:
     for row, no, yes in zip(rows, trellis.values([0]), trellis.values([1]), strict=True):
         if no == yes:
             if no < 0 or (row.equality and no) or (row.strict and not no):
-                raise Infeasible(Proof(0.0, "the statement is false in every state", rests_on=(row.reason,)))
+                raise Infeasible(
+                    proofs.Recomputed(0.0, "the statement is false in every state", rests_on=(row.reason,))
+                )
             continue
         for ends, applies in ((lows, yes > no), (highs, yes < no)):
             ends += [(no / (no - yes), row.strict, row.reason)] * (applies or row.equality)
@@ -64,7 +67,7 @@ def chance_of(name: str, rows: Sequence[Row]) -> Chance:
     hi, open_hi, why_hi = min(highs, key=lambda end: (end[0], not end[1]))
     reasons = tuple(dict.fromkeys(filter(None, (why_lo, why_hi))))
     if lo > hi or (lo == hi and (open_lo or open_hi)):
-        raise Infeasible(Proof(round_down(lo - hi), f"no probability is left for {name}", rests_on=reasons))
+        raise Infeasible(proofs.Recomputed(round_down(lo - hi), f"no probability is left for {name}", rests_on=reasons))
     return Chance(lo, hi, (open_lo, open_hi), reasons)
 
 
@@ -133,7 +136,7 @@ class Corners:
         return Bracket(inner=round_up(self.iterate(tuple((p, p) for p in point))[0]), witness=witness)
 
     def _proved(self, bound: Fraction, argument: str) -> Bracket:
-        return Bracket(round_down(bound), proof=Proof(round_down(bound), argument, rests_on=self.reasons))
+        return Bracket(round_down(bound), proof=proofs.Recomputed(round_down(bound), argument, rests_on=self.reasons))
 
     def independent(self, objective: Poly, gap: Gap, run: Run) -> Iterator[Bracket]:
         """Branch and bound. Among twins, only corners with the low ends first need be seen."""

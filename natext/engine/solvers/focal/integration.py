@@ -10,10 +10,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FiniteLaw, Law
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.core.witnesses import Factor
 from natext.engine.run import Gap, Run, relative_part
 from natext.engine.solvers.focal.slicer import Slicer
@@ -38,7 +38,7 @@ class Sweep:
     def accepts(problem: Problem) -> bool:
         laws = problem.focal_laws or ()
         return (
-            problem.dependence != "unknown"
+            problem.dependence.draws_sets_independently
             and problem.query.op in ("<", "<=", ">", ">=")
             and all(arg.op == "variable" for arg in problem.query.args)
             and len(problem.query.variables) == len(laws) == 2
@@ -61,7 +61,7 @@ class Sweep:
             share = min(below, above) if below > 0.999 else below
             ends = iv.outward(share, share, low.rounding + high.rounding + 2.0**-47)
             outer, inner = signed(iv.neg(ends) if below > 0.999 else ends, sign, below > 0.999)
-        yield Bracket(outer, inner, Proof(outer, SUM), (low, high))
+        yield Bracket(outer, inner, proofs.Recomputed(outer, SUM), (low, high))
 
 
 def _even_sum(low: FiniteLaw, high: FiniteLaw, counts: np.ndarray) -> Fraction:
@@ -105,7 +105,7 @@ class _Sum:
     def __init__(self, problem: Problem, node: Node, sign: int, laws: Sequence[Law], run: Run) -> None:
         self.is_precise = all(law.is_precise for law in laws)
         # A point chosen from a focal set may answer the other variables, unless independence forbids it.
-        one_sided = not (self.is_precise or problem.dependence == "independent")
+        one_sided = not (self.is_precise or problem.dependence.factorises)
         points = {
             law: law.exact_ends(0)[0]
             for law in laws
@@ -156,7 +156,7 @@ def slice_sum(problem: Problem, laws: Sequence[Law], sign: int, gap: Gap, run: R
                 inner = min(inner, max(sign, 0))
             elif inner < -1e290 and outer == -math.inf:  # mass at infinity, which outward rounding keeps finite
                 inner = -math.inf
-            bracket = vacuous.merged(Bracket(outer, proof=Proof(outer, SUM)))
+            bracket = vacuous.merged(Bracket(outer, proof=proofs.Recomputed(outer, SUM)))
             if inner < math.inf:
                 bracket = replace(bracket, inner=inner, witness=total.witness)
         yield bracket
@@ -181,13 +181,13 @@ class Slicing:
     @staticmethod
     def accepts(problem: Problem) -> bool:
         laws = problem.focal_laws
-        if not laws or (problem.dependence == "unknown" and len(laws) > 1):
+        if not laws or (problem.dependence.allows_any and len(laws) > 1):
             return False
-        if problem.dependence == "random-set" or len(laws) == 1 or all(law.is_precise for law in laws):
+        if problem.dependence.picks_points_jointly or len(laws) == 1 or all(law.is_precise for law in laws):
             return True
         # With one variable left after another is done by its distribution function, nothing can answer anything.
         return (
-            problem.dependence == "independent"
+            problem.dependence.factorises
             and len(laws) == len(eliminate_one(problem.query, laws, problem.box)[1]) + 1 == 2
         )
 

@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FiniteLaw, Law, Slices
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.core.witnesses import Shuffle
 from natext.engine.run import Gap, Run, relative_part
 from natext.engine.solvers.focal.worst import Ties, integrand_of, worst_on
@@ -31,7 +31,7 @@ class Makarov:
     def accepts(problem: Problem) -> bool:
         laws = problem.focal_laws or ()
         return (
-            problem.dependence == "unknown"
+            problem.dependence.allows_any
             and problem.query.is_event
             and sum(not _is_point(law) for law in laws) == 2
             and all(law.is_precise for law in laws)
@@ -60,7 +60,7 @@ class Makarov:
                 reached = max(reached, high.max(where=(worst.hi > worst_value) & ~is_live, initial=worst_value))
             inner = min(float(max(reached, high.max(where=is_live, initial=worst_value))), worst_value + 1)
             witness = (Shuffle(laws[:2], ways, worst_value + 1 - inner), *laws[2:])
-            yield Bracket(float(proved), inner, Proof(float(proved), CORNER), witness)
+            yield Bracket(float(proved), inner, proofs.Recomputed(float(proved), CORNER), witness)
             is_exact = all(isinstance(law, FiniteLaw) for law in laws)
             goal = 0.0 if is_exact else 0.5 * relative_part(gap, proved)
             reached = max(reached, high.max(where=is_live & (high <= proved + goal), initial=worst_value))

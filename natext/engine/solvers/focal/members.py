@@ -6,10 +6,10 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import ContinuousLaw
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.engine.run import Gap, Run, best_of, is_closed
 from natext.engine.solvers.focal.integration import slice_sum
 from natext.expressions.monotonicity import directions
@@ -24,7 +24,7 @@ class Members:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return problem.dependence != "unknown" and bool(problem.focal_laws)
+        return problem.dependence.draws_sets_independently and bool(problem.focal_laws)
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
@@ -41,7 +41,10 @@ class Members:
                     # Clipping to the cores changes the event only in the tails, for the extreme member as for any.
                     outer = math.nextafter(found.outer - 4.001 * tail * len(cores), -math.inf)
                     yield Bracket(
-                        outer, found.inner, found.proof and Proof(outer, NEARLY, parts=(found.proof,)), found.witness
+                        outer,
+                        found.inner,
+                        found.proof and proofs.Recomputed(outer, NEARLY, parts=(found.proof,)),
+                        found.witness,
                     )
                 return
 

@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import Slices
 from natext.core.problem import Problem
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
 from natext.core.witnesses import Cloud
 from natext.engine.algorithms.column_generation import require_strict_rows
 from natext.engine.algorithms.exact_simplex import solve_exactly
@@ -69,7 +70,7 @@ class Policies:
             return bool(problem.statements) or not law.is_precise
         (other,) = problem.ranges.keys() - {law.name}
         return (
-            problem.dependence == "unknown"
+            problem.dependence.allows_any
             and law.is_precise
             and problem.query.is_event
             and all(row.poly.coordinates <= {other} for row in problem.rows)
@@ -219,7 +220,7 @@ class Policies:
         terms = mass * lows
         if (lows[mass > 0] == math.inf).any():
             raise Infeasible(
-                Proof(
+                proofs.Recomputed(
                     math.inf,
                     f"the statements rule out values to which {self.law.reason} gives mass",
                     axes=self.program.axes,
@@ -236,7 +237,12 @@ class Policies:
             return Bracket(), cells, lows
         multipliers = tuple((-Fraction(w), row) for w, row in zip(weights[1:], self.program.rows, strict=True) if w)
         return (
-            Bracket(bound, proof=Proof(bound, CHOICES, multipliers, self.program.axes, rests_on=(self.law.reason,))),
+            Bracket(
+                bound,
+                proof=proofs.Recomputed(
+                    bound, CHOICES, multipliers=multipliers, axes=self.program.axes, rests_on=(self.law.reason,)
+                ),
+            ),
             cells,
             lows,
         )

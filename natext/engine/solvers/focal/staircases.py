@@ -12,10 +12,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.laws import FiniteLaw
 from natext.core.line import cells_between, is_staircase, runs, thresholds
 from natext.core.program import Row
-from natext.core.proofs import Infeasible, Proof
+from natext.core.proofs import Infeasible
 from natext.core.scaling import Range
 from natext.expressions.numbers import nearest
 
@@ -76,7 +77,7 @@ class Staircase:
             path[changed], changed = came_by[changed][1], came_by[changed][0]
         cycle = list(path.values())[list(path).index(changed) :]
         raise Infeasible(
-            Proof(
+            proofs.Recomputed(
                 math.inf,
                 "a chain of bounds on the CDF ends below where it began",
                 rests_on=tuple(row.reason for row in cycle if row),

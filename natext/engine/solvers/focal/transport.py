@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from natext.backends import Columns, LinearProgram, open_session
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import ContinuousLaw, Slices
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.core.witnesses import Cloud
 from natext.engine.algorithms.master import optimum
 from natext.engine.run import Gap, Run
@@ -31,7 +31,7 @@ class Transport:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return problem.dependence == "unknown" and len(problem.focal_laws or ()) > 1
+        return problem.dependence.allows_any and len(problem.focal_laws or ()) > 1
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
@@ -95,9 +95,9 @@ class Transport:
             points = chosen_points([box.take(used) for box in boxes], worst.targets[:, used])
             note = "each atom stands for a slice of focal sets" * any(box.can_split[used].any() for box in boxes)
             witness = (Cloud({law.name: x for law, x in zip(self.laws, points, strict=True)}, flow, note),)
-            bracket = Bracket(outer, inner, Proof(outer, POTENTIALS), witness)
+            bracket = Bracket(outer, inner, proofs.Recomputed(outer, POTENTIALS), witness)
         else:
-            bracket = Bracket(outer, proof=Proof(outer, POTENTIALS))
+            bracket = Bracket(outer, proof=proofs.Recomputed(outer, POTENTIALS))
         tails = np.flatnonzero(
             endless & np.any([box.can_split & np.isinf(box.hull.hi - box.hull.lo) for box in boxes], axis=0)
         )

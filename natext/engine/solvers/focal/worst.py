@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from natext.core.dependence import UNKNOWN
 from natext.core.lattice import LatticeLaw
 from natext.core.laws import FAR, ContinuousLaw, FiniteLaw, Law, Slices
 from natext.core.problem import Problem
@@ -195,7 +196,7 @@ class Ties:
             )
             return low, round_up(self.sign * value), [nearest(lo) for lo, _ in ranges.values()]
         gap = Tolerance(1e-7, self.node.is_event, 1e-13)
-        best = best_of(Linear(Problem(self.node, ranges, (), "unknown"), self.run).minimise(self.sign, gap), gap)
+        best = best_of(Linear(Problem(self.node, ranges, (), UNKNOWN), self.run).minimise(self.sign, gap), gap)
         # The least value of an event is 0 or 1.
         outer = float(math.ceil(best.outer)) if self.node.is_event else best.outer
         if best.inner is None:

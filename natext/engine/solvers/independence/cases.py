@@ -10,6 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.program import Axis, Program, Row
 from natext.core.proofs import Proof
 from natext.core.witnesses import Measure
@@ -17,8 +18,6 @@ from natext.engine.solvers.independence.knots import Knots, own_rows, tidy
 from natext.expressions.calculus import UndecidedError, atoms_at
 from natext.expressions.numbers import nearest
 from natext.expressions.polynomials import Poly, all_atoms, coordinate, step
-
-CASES = "every product distribution falls under one of the cases"
 
 
 @dataclass(eq=False)
@@ -47,12 +46,12 @@ class Case:
         if not parts or min(outer for outer, _ in parts) <= self.outer:
             return self.outer, self.proof
         bound = min(outer for outer, _ in parts)
-        proofs = [
+        own = [
             replace(proof, assumes=child.assumptions[-1])
             for (_, proof), child in zip(parts, self.children, strict=True)
             if proof
         ]
-        return bound, Proof(bound, CASES, axes=proofs[0].axes, parts=tuple(proofs))
+        return bound, proofs.Cases(bound, axes=own[0].axes, parts=tuple(own))
 
     def split(self, feature: Poly, level: Fraction, name: str, knots: Knots) -> None:
         for poly in (feature - level, level - feature):

@@ -29,7 +29,7 @@ class Iterated(Relaxed):
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return problem.dependence == "irrelevant"
+        return problem.dependence.is_iterated
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         best, program = self.problem.vacuous(sign), self.program

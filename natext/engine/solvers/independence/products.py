@@ -74,7 +74,7 @@ class Products(Relaxed):
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return problem.dependence == "independent"
+        return problem.dependence.factorises
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         search = ProductSearch(self.program, sign, gap, self.run)

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FAR, FiniteLaw, Law
 from natext.core.problem import Problem
-from natext.core.proofs import Proof
 from natext.core.witnesses import Factor
 from natext.engine.run import Gap, OutOfTime, Run, Tolerance, is_closed, relative_part
 from natext.engine.solvers.sampling.confidence import share
@@ -40,7 +40,7 @@ _PATIENCE = 2**21  # draws that are all alike, after which more are not worth th
 
 def _is_sampleable(problem: Problem) -> bool:
     laws = problem.focal_laws
-    return bool(laws) and (problem.dependence != "unknown" or len(problem.query.variables) <= 1)
+    return bool(laws) and (problem.dependence.draws_sets_independently or len(problem.query.variables) <= 1)
 
 
 class Sampled:
@@ -121,7 +121,7 @@ class Sampled:
             if all(law.is_precise for law in laws):
                 estimator = self._estimator(laws, sign, 0, budget)
                 self._sides[sign] = estimator, estimator, laws
-            elif self.problem.dependence == "random-set" or len(laws) == 1:
+            elif self.problem.dependence.picks_points_jointly or len(laws) == 1:
                 estimator = self._estimator(laws, sign, 0, 0.95 * budget)
                 count = int(np.clip(0.03 * budget / estimator.allowance.cost, 1, 2000))
                 scores = estimator.random.standard_normal((len(estimator.gamble.names), count))
@@ -143,7 +143,7 @@ class Sampled:
 
         def bracket(*, sure: bool) -> Bracket:
             low, high = (sign * estimator.bound(end, sure=sure) for estimator, end in ends)
-            proof, factors = Proof(low, SAMPLED), (*witness, *self.bystanders)
+            proof, factors = proofs.Recomputed(low, SAMPLED), (*witness, *self.bystanders)
             return Bracket(low, max(low, high), proof, factors) if high < math.inf else Bracket(low, proof=proof)
 
         # Brackets are merged as they come, so one that later draws could overturn is held back to the end.
