@@ -16,6 +16,7 @@ from natext.core.dependence import BY_NAME
 from natext.core.problem import Modes, Problem
 from natext.core.proofs import Infeasible
 from natext.engine.executors import ExecutorFailed, as_executor
+from natext.engine.provenance import advice
 from natext.engine.routes import Router
 from natext.engine.run import Run, Sampling, Tolerance
 from natext.engine.solve import Outcome, solve
@@ -304,7 +305,8 @@ class Model:
                 if run.effort.is_estimate
                 else "the bounds are safe but may not be sharp"
             )
-            warn_unconverged(f"{claim}: {cause}")
+            hint = advice(problem, method, is_out_of_time=run.expired, was_narrowing=outcome.was_narrowing)
+            warn_unconverged(f"{claim}: {cause}. {hint}")
         return final
 
 

@@ -192,6 +192,10 @@ class Result(Displayed):
     upper_witness: Witness | None = None
     lower_certificate: Certificate | None = None
     upper_certificate: Certificate | None = None
+    lower_route: str = ""
+    upper_route: str = ""
+    lower_unused: tuple[str, ...] = ()
+    upper_unused: tuple[str, ...] = ()
     lp_solves: int = 0
     iterations: int = 0
     details: Mapping[str, Any] = field(default_factory=dict)
@@ -211,6 +215,8 @@ class Result(Displayed):
             fields[side] = float(sign * bracket.outer) + 0.0
             inner = bracket.inner if effort.is_estimate else attained(outcome.brackets, sign, tolerance)
             fields[f"{side}_attained"] = None if inner is None else float(sign * inner) + 0.0
+            fields[f"{side}_route"] = outcome.routes.get(sign, outcome.method)
+            fields[f"{side}_unused"] = outcome.unused.get(sign, ())
             fields[f"{side}_witness"] = (
                 None
                 if bracket.inner is None
@@ -261,6 +267,7 @@ class Result(Displayed):
         """What ``natext solve --json`` prints."""
         keys = ["query", "lower", "lower_attained", "upper", "upper_attained", "guarantee", "converged", "method"]
         keys += ["backend", "seconds", "dependence", "title", "notes"]
+        keys += ["lower_route", "upper_route", "lower_unused", "upper_unused"]
         keys += [key for key in ("confidence", "target", "verdict") if getattr(self, key) is not None]
         sections = {key: section.to_dict() for key in ("second_order", "system") if (section := getattr(self, key))}
         return plain({"format": FORMAT, **{key: getattr(self, key) for key in keys}, **self.details, **sections})

@@ -14,7 +14,7 @@ from natext.engine.reductions.second_order.method import Patterns
 from natext.errors import InputError
 from natext.expressions import clock
 from natext.report.text import Displayed
-from natext.text import figure, table
+from natext.text import attained_figures, figure, table
 
 _ROWS_PRINTED, _ROWS_LISTED = 64, 1024
 _SIDES = {"lower": 1, "upper": -1}
@@ -157,5 +157,5 @@ def _cells(entry: Entry) -> list[str]:
     label = f"{{{', '.join(map(str, entry.true))}}}"
     if entry.consistent is False:
         return [label, "inconsistent", "", "", ""]
-    ends = ((entry.lower, -1), (entry.lower_attained, 1), (entry.upper, 1), (entry.upper_attained, -1))
-    return [label, *(figure(*end) for end in ends)]
+    low, high = attained_figures(entry.lower_attained, entry.upper_attained)
+    return [label, figure(entry.lower, -1), low, figure(entry.upper, 1), high]

@@ -27,6 +27,14 @@ def figure(value: float | None, direction: int, digits: int = _DIGITS) -> str:
     return f"{rounded:f}" if -5 < rounded.adjusted() < max(digits, 7) else f"{rounded:e}"
 
 
+def attained_figures(lower: float | None, upper: float | None, digits: int = _DIGITS) -> tuple[str, str]:
+    """Rounded inward, unless they would then cross. They enclose one value in that case, which serves for both."""
+    inward = figure(lower, 1, digits), figure(upper, -1, digits)
+    if lower is None or upper is None or float(inward[0]) <= float(inward[1]):
+        return inward
+    return (figure(lower / 2 + upper / 2, 0, digits),) * 2
+
+
 def digits_for(low: float, high: float) -> int:
     """Enough digits to tell two nearby bounds apart, as with a large offset."""
     if not (math.isfinite(low) and math.isfinite(high) and high > low):

@@ -73,6 +73,10 @@ class Problem:
         """Whether the statements are so many that a cell for each pair of their thresholds would be dear."""
         return len(self.statements) > 24
 
+    @property
+    def evidence(self) -> tuple[Statement | Law | Shape | Family, ...]:
+        return *self.statements, *self.judgements, *self.laws, *self.shapes, *self.families
+
     def laws_on(self, name: str) -> list[Law]:
         return [law for law in self.laws if law.name == name]
 
@@ -289,6 +293,10 @@ class Family(Protocol):
 
     @property
     def name(self) -> str: ...
+
+    @property
+    def reason(self) -> str:
+        """The evidence in the user's words."""
 
     @property
     def parameters(self) -> Sequence[tuple[float, float]]: ...

@@ -187,6 +187,62 @@ class Nested(Proof):
 
 
 @dataclass(frozen=True, eq=False)
+class Relaxed(Proof):
+    """The part is about the problem without some kinds of evidence, under that dependence."""
+
+    without: tuple[str, ...]
+    dependence: str
+
+    rule = "relaxed"
+
+    @property
+    def argument(self) -> str:
+        less = f" without the {' or '.join(self.without)}" if self.without else ""
+        return f"the part gives the bound{less}, with dependence {self.dependence}"
+
+    def data(self) -> dict[str, Any]:
+        return {"without": list(self.without), "dependence": self.dependence}
+
+
+# A gamble of one variable and its centre, or "+" or "*" and the chains that it joins.
+Chain = tuple[Any, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Moments(Proof):
+    """The gamble is ``sign`` times ``outer`` of the chain. The first part bounds that from the chain's moments.
+
+    Three parts follow for each gamble of the chain: its least mean, its greatest, and its greatest mean square.
+    """
+
+    outer: Node
+    sign: int
+    chain: Chain
+
+    rule = "moments"
+    argument = (
+        "the first part takes a sum or product as one variable, with the moments that follow from the other parts"
+    )
+
+    def data(self) -> dict[str, Any]:
+        return {"variable": min(self.outer.variables), "outer": self.outer, "sign": self.sign, "chain": self.chain}
+
+
+@dataclass(frozen=True, eq=False)
+class Box(Proof):
+    """Each of ``sides`` is a variable, 1 for its upper end or -1 for its lower, and the value there."""
+
+    sign: int
+    sides: tuple[tuple[str, int, Fraction], ...]
+
+    rule = "box"
+    argument = "the event is settled on a box, and each part bounds the chance that a variable passes one side of it"
+
+    def data(self) -> dict[str, Any]:
+        return {"sign": self.sign, "sides": self.sides}
+
+
+@dataclass(frozen=True, eq=False)
 class Recomputed(Proof):
     """An argument that keeps nothing to check, so that the verifier must find the bound for itself."""
 

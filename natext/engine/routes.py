@@ -87,6 +87,8 @@ _ON_STATEMENTS = (
     Route("solvers.independence.products.Products", _anything, (Independent,)),
     Route("solvers.independence.iterated.Iterated", _anything, (Irrelevant,)),
 )
+_CHEAP = "reductions.relaxations"
+_OWN_EVIDENCE = Route(f"{_CHEAP}.margins.OwnEvidence", _anything, _OF_VARIABLES)
 # Methods that restate a problem as simpler ones come before those that solve it.
 ORDERS = {
     "auto": (
@@ -97,6 +99,10 @@ ORDERS = {
         *(*_RESTATEMENTS, _AVERAGED, *_AS_ROWS, _EXTREMES_BUT_ONE, _MIXTURES),
         *(_TRANSPORT, _POLICIES, _SLICING, _MEMBERS, *_ON_STATEMENTS),
     ),
+    # The orders of the cheap rivals.
+    "moments": (*_WHOLE, Route(f"{_CHEAP}.one_variable.OneVariable", _anything, _OF_VARIABLES), _OWN_EVIDENCE),
+    "box": (*_WHOLE, Route(f"{_CHEAP}.safe_box.SafeBox", _anything, _OF_VARIABLES), _OWN_EVIDENCE),
+    "members": (Route(f"{_CHEAP}.members.OneMemberEach", _anything, _OF_VARIABLES),),
     "grid": (Route("reductions.grid.Grid", _anything, _OF_VARIABLES),),
     "sampling": (*_WHOLE, Route("solvers.sampling.method.IntervalMonteCarlo", _anything, _OF_VARIABLES)),
     "mean-value": (_MODES, Route("solvers.baselines.MeanValue", _anything, _OF_VARIABLES)),
@@ -125,4 +131,4 @@ class Router:
         )
 
     def automatic(self) -> Router:
-        return Router()
+        return Router(may_sample=self.may_sample)

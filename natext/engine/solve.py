@@ -1,11 +1,11 @@
-"""Choose a method, and run it on both bounds until they converge or time runs out."""
+"""Both bounds on a problem: the best that its routes reach before they converge or time runs out."""
 
 from __future__ import annotations
 
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from natext.backends import get_backend
 from natext.core import proofs
@@ -13,12 +13,16 @@ from natext.core.bracket import Bracket
 from natext.core.problem import Problem
 from natext.core.proofs import Infeasible
 from natext.engine.attained import share_witnesses
+from natext.engine.portfolio import SIGNS, Entry, Portfolio
+from natext.engine.provenance import route_of, unused_by
 from natext.engine.routes import Router
 from natext.engine.run import ABSOLUTE_TOLERANCE, Gap, OutOfTime, Run, Tolerance
 from natext.engine.solvers.focal.tails import why_unbounded
 from natext.errors import SolverError
 from natext.expressions import clock
 from natext.expressions.black_box import BudgetSpent
+
+_RECENT = 0.3  # the last share of the time, in which a bracket that moved counts as still narrowing
 
 
 @dataclass
@@ -27,7 +31,10 @@ class Outcome:
 
     brackets: dict[int, Bracket]
     method: str = "ranges alone"
+    routes: dict[int, str] = field(default_factory=dict)  # what proved each outer end
+    unused: dict[int, tuple[str, ...]] = field(default_factory=dict)  # and the evidence that it did without
     stopped: str = ""  # why the search ended early
+    was_narrowing: bool = False
     lenient: bool = False
 
 
@@ -55,24 +62,63 @@ def safe_bounds(problem: Problem) -> tuple[float, float]:
 
 
 def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Outcome], None] | None) -> Outcome:
-    outcome = Outcome({sign: _at_no_cost(problem, sign) for sign in (1, -1)}, lenient=problem.lenient)
+    started, vacuous = time.monotonic(), {sign: _at_no_cost(problem, sign) for sign in SIGNS}
+    outcome = Outcome(dict(vacuous), lenient=problem.lenient)
+
+    def on_news() -> None:
+        outcome.method = portfolio.own.name
+        outcome.brackets = {sign: vacuous[sign].merged(portfolio.best(sign)) for sign in SIGNS}
+        is_sampled = any(entry.run.effort.is_statistical for entry in portfolio.entries())
+        if not (run.effort.is_estimate or is_sampled):
+            _require_overlap(outcome.brackets)
+        if watch and not (is_sampled and not run.effort.is_statistical):
+            with clock.until(math.inf), clock.alarm(math.inf):  # the caller's code must not meet our exceptions
+                watch(outcome)
+
+    portfolio = Portfolio(problem, run, _aim(problem, run, tolerance), on_news)
     try:
         with clock.until(run.deadline + clock.GRACE):
-            for sign in (1, -1) if problem.functions else ():
-                outcome.brackets[sign] = problem.vacuous(sign)
-            _search(outcome, problem, run, _aim(problem, run, tolerance), watch)
+            if problem.functions:
+                outcome.brackets = vacuous = {sign: problem.vacuous(sign) for sign in SIGNS}
+            portfolio.search()
     except OutOfTime:
         pass
     except BudgetSpent as error:
         outcome.stopped = str(error)
     except KeyboardInterrupt:
         outcome.stopped = "the search was interrupted"
+    outcome.method = portfolio.own.name
+    if portfolio.failure:
+        if all(b.inner is None and b.outer <= vacuous[sign].outer for sign, b in outcome.brackets.items()):
+            raise portfolio.failure
+        outcome.stopped = outcome.stopped or str(portfolio.failure)
+    _credit(outcome, portfolio)
     share_witnesses(outcome.brackets, problem)
     for sign, bracket in outcome.brackets.items():
         if bracket.outer == -math.inf and not (run.expired or problem.functions):
             run.effort.notes += why_unbounded(problem.query, problem.relaxed_laws, problem.box, sign)
     outcome.stopped = outcome.stopped or run.effort.stopped or "the time limit was reached" * run.expired
+    outcome.was_narrowing = portfolio.narrowed_at > started + (1 - _RECENT) * (time.monotonic() - started)
     return outcome
+
+
+def _credit(outcome: Outcome, portfolio: Portfolio) -> None:
+    """Name the route of each outer end, and take on the label and the table of any rival that gave one."""
+    effort, problem = portfolio.run.effort, portfolio.problem
+    for sign, bracket in outcome.brackets.items():
+        entry = portfolio.own
+        if entry.brackets[sign].outer < bracket.outer:
+            proved = (rival for rival in portfolio.rivals if rival.brackets[sign].proof is bracket.proof)
+            entry = next(proved, Entry(portfolio.run))
+        outcome.routes[sign] = route_of(problem, entry.rival, entry.name)
+        outcome.unused[sign] = unused_by(problem, entry.rival, bracket.proof)
+        if entry.rival and entry.run.effort.is_statistical:
+            effort.is_statistical, effort.samples = True, entry.run.effort.samples
+            effort.notes += entry.run.effort.notes
+        if entry.rival and "system" in entry.run.effort.sections:
+            effort.sections["system"] = entry.run.effort.sections["system"]
+        if bracket.inner is not None and bracket.inner < bracket.outer:  # only a sampled end can cross
+            outcome.brackets[sign] = replace(bracket, inner=bracket.outer)
 
 
 def _at_no_cost(problem: Problem, sign: int) -> Bracket:
@@ -97,34 +143,6 @@ def _aim(problem: Problem, run: Run, tolerance: Tolerance) -> Gap:
         return (statistical if run.effort.is_statistical else fine if is_small else certified)(value)
 
     return aim
-
-
-def _search(outcome: Outcome, problem: Problem, run: Run, aim: Gap, watch: Callable[[Outcome], None] | None) -> None:
-    """Advance the two searches in turn, so that both have something to show whenever the work stops."""
-    vacuous, method = dict(outcome.brackets), run.choose(problem)
-    outcome.method = method.name
-    searches = {sign: method.minimise(sign, aim) for sign in (1, -1)}
-    spent = dict.fromkeys(searches, 0.0)
-    while searches:
-        sign, started = min(searches, key=spent.__getitem__), time.monotonic()
-        try:
-            bracket = next(searches[sign], None)
-        except SolverError as error:
-            has_nothing = all(b.inner is None and b.outer <= vacuous[s].outer for s, b in outcome.brackets.items())
-            if has_nothing and len(searches) == 1:
-                raise
-            bracket, outcome.stopped = None, str(error)
-        # Sampled subproblems are seeded in the order in which they arise, so that order must not depend on the clock.
-        spent[sign] += 1.0 if run.effort.is_statistical else time.monotonic() - started
-        if bracket is not None:
-            outcome.brackets[sign] = outcome.brackets[sign].merged(bracket)
-            if not (run.effort.is_estimate or run.effort.is_statistical):
-                _require_overlap(outcome.brackets)
-        if bracket is None or outcome.brackets[sign].width == 0 or clock.remaining() < 0:
-            del searches[sign]
-        if watch:
-            with clock.until(math.inf):  # the caller's code must not meet our exception
-                watch(outcome)
 
 
 def _require_overlap(brackets: dict[int, Bracket]) -> None:

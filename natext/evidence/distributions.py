@@ -194,7 +194,7 @@ def _any_member(form: Form, box: Box) -> Curve:
 class _Members:
     def __init__(self, distribution: Distribution) -> None:
         self.distribution, self.name = distribution, distribution.variable.name
-        self.parameters = list(distribution.parameters.values())
+        self.parameters, self.reason = list(distribution.parameters.values()), repr(distribution)
 
     def within(self, box: Array) -> list[Law]:
         return [self.distribution._within([(lo, hi) for lo, hi in box.tolist()])]

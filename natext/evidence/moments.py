@@ -73,6 +73,7 @@ class Moments:
 class _ByMean:
     def __init__(self, moments: Moments) -> None:
         self.moments, self.name = moments, moments.variable.name
+        self.reason = repr(moments)
         self.parameters = [moments.mean or (moments.variable.low, moments.variable.high)]
 
     def within(self, box: Array) -> list[Statement]:

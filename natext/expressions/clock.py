@@ -8,8 +8,9 @@ from __future__ import annotations
 import contextlib
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from dataclasses import dataclass
 
 GRACE = 0.6
 
@@ -40,6 +41,30 @@ def remaining() -> float:
     return _deadline.get() - time.monotonic()
 
 
+@dataclass
+class _Alarm:
+    at: float
+    ring: Callable[[], float]
+
+
+_alarm: ContextVar[_Alarm | None] = ContextVar("alarm", default=None)
+
+
+@contextlib.contextmanager
+def alarm(seconds: float, ring: Callable[[], float] = lambda: math.inf) -> Iterator[None]:
+    """Call ``ring`` from the first `check` after that long. It returns the seconds until it is to be called again."""
+    token = _alarm.set(_Alarm(time.monotonic() + seconds, ring))
+    try:
+        yield
+    finally:
+        _alarm.reset(token)
+
+
 def check() -> None:
-    if time.monotonic() > _deadline.get():
+    now, waiting = time.monotonic(), _alarm.get()
+    if now > _deadline.get():
         raise OutOfTime
+    if waiting and now > waiting.at:
+        waiting.at = math.inf  # it must not ring from within itself
+        seconds = waiting.ring()
+        waiting.at = time.monotonic() + seconds

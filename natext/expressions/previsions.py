@@ -180,6 +180,10 @@ class Statement:
     def __repr__(self) -> str:
         return self.text
 
+    @property
+    def reason(self) -> str:
+        return self.text
+
     def __bool__(self) -> NoReturn:
         raise InputError(
             f"{self} has no truth value in Python. In place of a <= E(X) <= b write E(X).between(a, b), "

@@ -162,6 +162,8 @@ def _result(content: dict[str, Any]) -> Result:
     found: dict[str, Any] = {key: content[key] for key in _COPIED} | ends_of(content)
     found |= {key: content.get(key) for key in _OPTIONAL}
     for side, sign in _SIDES.items():
+        found[f"{side}_route"] = content.get(f"{side}_route", content["method"])
+        found[f"{side}_unused"] = tuple(content.get(f"{side}_unused", ()))
         if (factors := content["witnesses"][side]) is not None:
             found[f"{side}_witness"] = Witness(tuple(factor_from(factor, shapes) for factor in factors), flags)
         if (record := content["certificates"][side]) is not None:

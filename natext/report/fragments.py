@@ -11,9 +11,10 @@ from natext.expressions.numbers import nearest
 from natext.files.saved_sections import SavedSecondOrder
 from natext.report.canvas import short, standing
 from natext.report.markup import Markup, bullets, code, folded, joined, table, tag
+from natext.report.text import routes_text
 from natext.result import Certificate, Result, Witness
 from natext.second_order import SecondOrderReport
-from natext.text import digits_for, figure
+from natext.text import attained_figures, digits_for, figure
 
 SIDES = ("lower", "upper")
 _MOST_ATOMS = 20
@@ -45,10 +46,8 @@ def verdict(result: Result) -> Markup | None:
 
 def bounds_table(result: Result) -> Markup:
     digits = digits_for(result.lower, result.upper)
-    rows = [
-        ["lower", figure(result.lower, -1, digits), figure(result.lower_attained, 1, digits)],
-        ["upper", figure(result.upper, 1, digits), figure(result.upper_attained, -1, digits)],
-    ]
+    low, high = attained_figures(result.lower_attained, result.upper_attained, digits)
+    rows = [["lower", figure(result.lower, -1, digits), low], ["upper", figure(result.upper, 1, digits), high]]
     return table(["bound", "estimate" if result.guarantee == "estimate" else "safe", "attained"], rows)
 
 
@@ -182,7 +181,7 @@ def _result_html(result: Result) -> Markup:
         [
             *(_title(result.title), headline(result), bounds_table(result), tag("p", state, how), verdict(result)),
             result.system and modes_html(result.system),
-            bullets(result.notes),
+            bullets([*routes_text(result), *result.notes]),
             result.second_order and folded("Judgements", second_order_html(result.second_order)),
             *(proofs(result, side) for side in SIDES),
         ]

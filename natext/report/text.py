@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from natext.text import digits_for, figure, printable, table
+from natext.text import attained_figures, digits_for, figure, printable, table
 
 if TYPE_CHECKING:
     from natext.result import Result, Witness
 
-_ATOMS_SHOWN = 20
+_ATOMS_SHOWN, _UNUSED_SHOWN = 20, 3
 
 
 class Displayed:
@@ -21,13 +21,27 @@ class Displayed:
         return notebook_html(self)
 
 
+def routes_text(result: Result) -> list[str]:
+    """A line for each safe end that another route than the result's own method proved."""
+    lines = []
+    for side in ("lower", "upper"):
+        route, unused = getattr(result, f"{side}_route"), getattr(result, f"{side}_unused")
+        if route not in ("", result.method, "ranges alone"):
+            more = f"; and {len(unused) - _UNUSED_SHOWN} more" if len(unused) > _UNUSED_SHOWN else ""
+            lines.append(
+                f"{side} end: {route}" + (f". Not used: {'; '.join(unused[:_UNUSED_SHOWN])}{more}" if unused else "")
+            )
+    return lines
+
+
 def result_text(result: Result) -> str:
     digits = digits_for(result.lower, result.upper)
     lower, upper = figure(result.lower, -1, digits), figure(result.upper, 1, digits)
+    attained = attained_figures(result.lower_attained, result.upper_attained, digits)
     rows = [
         ["", "estimate" if result.guarantee == "estimate" else "safe", "attained"],
-        ["lower", lower, figure(result.lower_attained, 1, digits)],
-        ["upper", upper, figure(result.upper_attained, -1, digits)],
+        ["lower", lower, attained[0]],
+        ["upper", upper, attained[1]],
     ]
     guarantee = result.guarantee + (f" with confidence {result.confidence}" if result.confidence else "")
     state = f"{guarantee}, {'converged' if result.converged else 'not converged'}"
@@ -36,6 +50,7 @@ def result_text(result: Result) -> str:
         table(rows, "  "),
         f"{state}; dependence {result.dependence}; {result.method}; {result.backend}; {result.seconds:.2g} s",
     ]
+    lines += map(printable, routes_text(result))
     if result.verdict:
         basis = {"statistical": ", as far as sampling shows", "estimate": ", by an estimate that may be unsafe"}
         caveat = " on this evidence" if result.verdict == "undecided" else basis.get(result.guarantee, "")

@@ -22,6 +22,7 @@ from natext.verify.polynomials import dense
 from natext.verify.problems import Problem, Spread
 from natext.verify.reading import Fact, Names
 from natext.verify.records import Record, double, fraction
+from natext.verify.relaxations import collapsed, from_box, relaxed
 from natext.verify.sums import as_event, least_mean
 from natext.verify.terms import Terms, holds, require_finite_mean, worst_mean
 
@@ -60,7 +61,10 @@ class Prover:
         bound, rule = double(proof["bound"]), proof["rule"]
         if bound == -INF:
             return bound
-        if problem.given is not None:
+        if rule == "relaxed":
+            (part,) = proof["parts"]
+            self.reach(relaxed(problem, proof), part, bound)
+        elif problem.given is not None:
             self._conditional(problem, problem.given, proof, bound)
         elif rule in _RULES:
             _RULES[rule](self, problem, proof, bound)
@@ -193,6 +197,13 @@ class Prover:
         except Unchecked:
             self._recomputed(problem, proof, bound)
 
+    def _moments(self, problem: Problem, proof: Record, bound: Number) -> None:
+        self.reach(collapsed(problem, proof, self.names, self.check), proof["parts"][0], bound)
+
+    def _box(self, problem: Problem, proof: Record, bound: Number) -> None:
+        require(from_box(problem, proof, self.check) >= bound, _NOT_SHOWN)
+        self.methods["the event is settled on a box"] = None
+
     def _patterns(self, problem: Problem, proof: Record, bound: Number) -> None:
         panel, proved = Panel(problem), []
         for case, part in zip(proof["cases"], proof.get("parts", []), strict=True):
@@ -265,6 +276,8 @@ def _mean_over(gamble: Gamble, name: str, law: object) -> Gamble | None:
 
 
 _RULES: dict[str, Callable[[Prover, Problem, Record, Number], None]] = {
+    "box": Prover._box,
+    "moments": Prover._moments,
     "envelope": Prover._envelope,
     "cases": Prover._cases,
     "extremes": Prover._extremes,

@@ -25,7 +25,7 @@ from natext.expressions.numbers import round_up
 
 _FEASIBLE = 2e-10
 _FIRST_PENALTY, _LAST_PENALTY = 64.0, 1e9  # a low penalty keeps the duals tame
-_MOST_ROUNDS = 5000
+_MOST_ROUNDS, _FIRST_WITNESS_ROUND = 5000, 64
 
 
 class Extension:
@@ -50,10 +50,12 @@ class Extension:
         """
         master = Master(self.pool, self.run, sign, _FIRST_PENALTY)
         weigher = Weigher(self.program, sign, self.pool.row_scales.tolist(), self.run) if attain else None
-        best, mixture, weighed_at, tightening = Bracket(floor), None, time.monotonic(), 1.0
+        best, mixture, tightening = Bracket(floor), None, 1.0
+        # A witness on the way changes the search, so it is sought by the count of rounds until time runs short.
+        next_round, next_time = _FIRST_WITNESS_ROUND, time.monotonic() + max(self.run.remaining / 3, 1.0)
         steady: tuple[float, Weights] | None = None
         short_rounds = 0
-        for _ in range(_MOST_ROUNDS):
+        for round_ in range(_MOST_ROUNDS):
             try:
                 with np.errstate(all="ignore"):
                     improved = self._solve(master, gap)
@@ -70,10 +72,11 @@ class Extension:
             short_rounds = short_rounds + 1 if mixture.shortfall > _FEASIBLE else 0
             if short_rounds and (is_closed or short_rounds % 4 == 0) and master.penalty < _LAST_PENALTY:
                 master.reprice(penalty=master.penalty * 16)
-            elif weigher and (is_closed or time.monotonic() > weighed_at + 1):
+            elif weigher and (is_closed or round_ >= next_round or time.monotonic() > next_time):
                 started = time.monotonic()
                 best = best.merged(self._attain(weigher, mixture, best.outer + allowed if is_closed else math.inf))
-                weighed_at = time.monotonic() + 5 * (time.monotonic() - started)
+                next_round = max(next_round, 2 * round_)
+                next_time = max(next_time, time.monotonic() + 1 + 5 * (time.monotonic() - started))
                 if is_closed:
                     if best.width <= gap(mixture.value) or tightening < 0.01:
                         yield best

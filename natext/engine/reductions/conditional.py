@@ -123,7 +123,8 @@ class Conditional:
         if self._is_possible:
             best = best.merged(Bracket(inner=top, witness=likeliest.witness) if top < math.inf else Bracket())
             yield (best := best.merged(self._attained(likeliest.witness, sign)))
-        if self._is_precise or (self.problem.laws and self.problem.query.is_event):
+        is_hard = self.problem.laws or len(self.problem.ranges) > 3  # for the root's gamble, which is no event
+        if self._is_precise or (is_hard and self.problem.query.is_event):
             rtol = 0.45 * self.run.sampling.rtol if self.run.effort.is_statistical else 0.01
             for _ in range(3):
                 found = self._by_odds(sign, rtol) if self.problem.query.is_event else self._by_quotient(sign, rtol)

@@ -1,0 +1,97 @@
+"""Other ways at a problem. A safe end of a relaxation is one of the problem, and so is a witness of a restriction."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from natext.core import proofs
+from natext.core.bracket import Bracket
+from natext.core.dependence import INDEPENDENT, UNKNOWN, Dependence
+from natext.core.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """A problem and an order of routes for it. ``dropped`` lists the kinds of evidence that a relaxation leaves out."""
+
+    problem: Problem
+    order: str = "auto"
+    dropped: tuple[str, ...] = ()
+    is_restriction: bool = False
+    is_cheap: bool = False  # it ends by itself, in a time that grows gently with the problem
+
+    def lift(self, bracket: Bracket, problem: Problem) -> Bracket:
+        if self.is_restriction:
+            return Bracket(inner=bracket.inner, witness=bracket.witness)
+        if not bracket.proof or self.problem is problem:
+            return Bracket(bracket.outer, proof=bracket.proof)
+        proof = proofs.Relaxed(bracket.outer, self.dropped, self.problem.dependence.name, parts=(bracket.proof,))
+        return Bracket(bracket.outer, proof=proof)
+
+
+def _without_joint_statements(problem: Problem) -> Problem:
+    return replace(problem, statements=tuple(s for s in problem.statements if len(s.gamble._node.variables) <= 1))
+
+
+def _without_statements_beside_laws(problem: Problem) -> Problem:
+    named = {own.name for own in (*problem.laws, *problem.families)}
+    return replace(
+        problem, statements=tuple(s for s in problem.statements if named.isdisjoint(s.gamble._node.variables))
+    )
+
+
+def _without_laws_beside_statements(problem: Problem) -> Problem:
+    named = {name for statement in problem.statements for name in statement.gamble._node.variables}
+    return replace(problem, laws=tuple(law for law in problem.laws if law.name not in named))
+
+
+# Each kind of evidence that can be left out, by the name that a saved proof gives it.
+LEAVING_OUT: dict[str, Callable[[Problem], Problem]] = {
+    "judgements": lambda problem: replace(problem, judgements=()),
+    "joint statements": _without_joint_statements,
+    "shapes": lambda problem: replace(problem, shapes=()),
+    "statements beside laws": _without_statements_beside_laws,
+    "laws beside statements": _without_laws_beside_statements,
+}
+_WHAT_TO_LEAVE_OUT = (
+    ("joint statements", "shapes", "statements beside laws"),
+    ("joint statements", "shapes", "laws beside statements"),
+    ("joint statements", "shapes"),
+    ("joint statements",),
+    ("shapes",),
+    (),
+)
+
+
+def _leaving_out(problem: Problem, kinds: tuple[str, ...]) -> tuple[Problem, tuple[str, ...]]:
+    dropped: list[str] = []
+    for kind in kinds:
+        if len((fewer := LEAVING_OUT[kind](problem)).evidence) < len(problem.evidence):
+            problem, dropped = fewer, [*dropped, kind]
+    return problem, tuple(dropped)
+
+
+def rivals_of(problem: Problem) -> Iterator[Rival]:
+    """The cheapest first."""
+    if problem.functions or len(problem.ranges) < 2:  # a user's function may be dear, or have a budget
+        return
+    sure, dropped = _leaving_out(problem, ("judgements",))
+    if problem.system and dropped:
+        return
+    yield from (Rival(sure, order, dropped, is_cheap=True) for order in ("moments", "box"))
+    if problem.system:  # its proof combines those of its modes, and cannot be wrapped in another
+        return
+    if problem.dependence.allows_products and not (dropped or problem.given or problem.holes):
+        yield Rival(problem, "members", is_restriction=True, is_cheap=True)
+    seen: set[tuple[tuple[str, ...], Dependence]] = {((), problem.dependence)}
+    # Focal sets that are drawn independently give a bound that no weaker dependence can beat.
+    is_focal = problem.focal_laws is not None or problem.dependence.picks_points_jointly
+    for dependence in (problem.dependence,) if is_focal else (problem.dependence, UNKNOWN):
+        for kinds in _WHAT_TO_LEAVE_OUT:
+            fewer, dropped = _leaving_out(problem, ("judgements", *kinds))
+            if (dropped, dependence) not in seen:
+                seen.add((dropped, dependence))
+                yield Rival(replace(fewer, dependence=dependence), dropped=dropped)
+    if problem.dependence.allows_any and not (problem.laws or problem.judgements):
+        yield Rival(replace(problem, dependence=INDEPENDENT), is_restriction=True)
