@@ -349,9 +349,9 @@ class ContinuousLaw:
     def extreme(self, side: int) -> Law:
         curve = self.right if side > 0 else self.left
         law = replace(self, left=curve, right=curve, is_nested=False)
-        if math.nextafter(law.hull.lo, math.inf) >= law.hull.hi:  # the two floats around one decimal
-            point = np.array([min(map(float, law.hull), key=lambda end: len(repr(end)))])
-            return FiniteLaw(self.name, point, point, np.ones(1), is_sorted=True, reason=self.reason)
+        point = extended(float(law.hull.lo)) if law.hull.lo == law.hull.hi else getattr(curve, "point", None)
+        if point is not None:
+            return replace(FiniteLaw.of(self.name, [(point, point, Fraction(1))], self.reason), is_sorted=True)
         return law
 
     def masses_around(self, index: Array) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
@@ -106,6 +107,7 @@ GUMBEL: Any = _Gumbel(1)
 LOG_EXPONENTIAL: Any = _Gumbel(-1)
 _UNIFORM = _Uniform()
 ANY_DENSITY = Interval(0.0, math.inf)
+TOO_LITTLE = ", or too little to compute, for some values of its parameters"
 
 
 def by_half(index: Array, lower: Map, upper: Map) -> Array:
@@ -135,6 +137,11 @@ class Scaled:
     @property
     def has_tails(self) -> bool:
         return self.scale > 0
+
+    @property
+    def point(self) -> Fraction | None:
+        """Its only value, if it has no spread."""
+        return None if self.scale else exact(math.exp(self.loc) if self.is_log else self.loc)
 
     def reach(self, level: float, *, upper: bool) -> Reach:
         edge = self.support[upper]
@@ -214,6 +221,11 @@ class Envelope:
 
     def reach(self, level: float, *, upper: bool) -> Reach:
         return functools.reduce(Reach.join, (member.reach(level, upper=upper) for member in self._each()))
+
+    @property
+    def point(self) -> Fraction | None:
+        points = [point for member in self.members if (point := getattr(member, "point", None)) is not None]
+        return (max if self.side > 0 else min)(points) if len(points) == len(self.members) else None
 
     def _each(self) -> Iterator[Curve]:
         for member in self.members:

@@ -9,22 +9,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from natext.core.lattice import LatticeLaw
 from natext.core.laws import Curve, FiniteLaw, Law
 from natext.errors import InputError
-from natext.evidence.curves import ANY_DENSITY, Envelope, Truncated, exact_outside
+from natext.evidence.curves import ANY_DENSITY, TOO_LITTLE, Envelope, Truncated, exact_outside
 from natext.evidence.families.standard import DEEPEST, least_float, moved, reach_of
 from natext.evidence.families.tested import Member
 from natext.evidence.families.untested import Listed
+from natext.evidence.random_sets import finite_law, may_be_rounded, rows_with_fractions
 from natext.expressions import intervals as iv
 from natext.expressions.gambles import Variable
 from natext.expressions.growth import ANY, Growth, Reach
 from natext.expressions.intervals import Array, Interval
-from natext.expressions.numbers import nearest
+from natext.expressions.numbers import exact, nearest
 
 Atoms = list[tuple[Fraction, Fraction]]  # values in order, with their weights
 
@@ -100,7 +101,9 @@ class Steps:
         highest = self._search(np.array([2 * self.floor]), 0, upper=True)[0]
         if not abs(median) < 1e15:
             raise InputError("the distribution's values are too large to list as whole numbers")
-        values = np.arange(max(lowest - 1, median - _MOST_JUMPS), min(highest, median + _MOST_JUMPS) + 1)
+        values = np.arange(
+            np.clip(lowest, median - _MOST_JUMPS, median) - 1, np.clip(highest, median, median + _MOST_JUMPS) + 1
+        )
         below, above = self._tail(values, upper=False), self._tail(values, upper=True)
         # Each bound holds of its neighbours on one side too, which puts the enclosures in order.
         return (
@@ -164,18 +167,36 @@ class Steps:
         return Steps(truncated, float(first), float(last))
 
 
+class Table(NamedTuple):
+    """Values that are listed one by one, with their masses and a shift."""
+
+    values: Array
+    masses: Array
+    offset: Fraction
+
+    def law(self, variable: Variable, reason: str) -> FiniteLaw:
+        values, masses, (lo, hi) = self.values, self.masses, variable._range
+        if self.offset or may_be_rounded(values):
+            values = np.array([exact(x) + self.offset for x in values.tolist()], dtype=object)
+        else:
+            lo, hi = variable.low, variable.high
+        if not (is_kept := (masses > 0) & (values >= lo) & (values <= hi)).any():
+            raise InputError(_no_mass(variable))
+        values, masses = values[is_kept], masses[is_kept]
+        points, exactly = values.astype(float), rows_with_fractions(values, values, masses)
+        return finite_law(variable, points, points, masses.astype(float), reason, exactly)
+
+
 def _no_mass(variable: Variable) -> str:
-    return f"the distribution has no mass in the range of {variable.name}"
+    return f"the distribution has no mass in the range of {variable.name}{TOO_LITTLE}"
 
 
-def _exact_atoms(member: Steps | Atoms, variable: Variable) -> Atoms | None:
+def _exact_atoms(member: Steps, variable: Variable, most: int) -> Atoms | None:
     """The atoms in the range, with weights in proportion to their masses."""
-    if not isinstance(member, Steps):
-        return [(x, weight) for x, weight in member if weight and variable._range[0] <= x <= variable._range[1]]
     (first, last), ratio = member.span(variable), member.counting.ratio
     if first > last:
         return []
-    if ratio is None or last - first >= _MOST_EXACT_ATOMS:
+    if ratio is None or last - first >= most:
         return None
     weights = [Fraction(1)]
     for k in range(int(first), int(last)):
@@ -200,13 +221,16 @@ def _exact_law(members: Sequence[Atoms], variable: Variable, reason: str) -> Fin
     return FiniteLaw.of(variable.name, sets, reason)
 
 
-def discrete_law(members: Sequence[Steps | Atoms], variable: Variable, reason: str) -> Law:
-    listed = [_exact_atoms(member, variable) for member in members]
+def discrete_law(members: Sequence[Steps | Table], variable: Variable, reason: str) -> Law:
+    if isinstance(members[0], Table):
+        return members[0].law(variable, reason)
+    steps = [member for member in members if isinstance(member, Steps)]
+    # Merging several members multiplies the digits of their masses as well as their number.
+    listed = [_exact_atoms(member, variable, _MOST_EXACT_ATOMS // min(len(steps) ** 2, 40)) for member in steps]
     if [] in listed:
         raise InputError(_no_mass(variable))
     if None not in listed:
         return _exact_law([atoms for atoms in listed if atoms], variable, reason)
-    steps = [member for member in members if isinstance(member, Steps)]
 
     def envelope(side: int) -> Steps:
         pick = max if side > 0 else min

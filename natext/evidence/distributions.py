@@ -13,14 +13,14 @@ from natext.core.laws import ContinuousLaw, Curve, Law
 from natext.core.problem import Formula
 from natext.core.witnesses import Factor
 from natext.errors import InputError
-from natext.evidence.curves import Clipped, Envelope, Scaled, Truncated, Uncertain
+from natext.evidence.curves import TOO_LITTLE, Clipped, Envelope, Scaled, Truncated, Uncertain
 from natext.evidence.focal import Focal
 from natext.evidence.inverted import Inverted
 from natext.evidence.named import ENGINEERING, Box, Form, engineering_form, spaced
 from natext.evidence.protocol import Piece, interval_text, number_or_interval, require_variable
 from natext.expressions.gambles import Variable
 from natext.expressions.intervals import Array, Interval
-from natext.expressions.numbers import round_down, round_up
+from natext.expressions.numbers import Nearest, round_down, round_up
 
 _NON_NEGATIVE = ("sd", "sigma", "scale")
 _SUB_BOXES = 64
@@ -61,7 +61,7 @@ class Distribution(Focal):
                 raise InputError(f"{key} must be true or false, not {flag!r}")
         self._form = _form_of(family, parameters)
         ends = {name: self._checked(name, parameters[name]) for name in self._form.parameters}
-        self.parameters = {name: (float(lo), float(hi)) for name, (lo, hi) in ends.items()}
+        self.parameters = {name: (Nearest.to(lo), Nearest.to(hi)) for name, (lo, hi) in ends.items()}
         name = (
             family
             if isinstance(family, str)
@@ -109,7 +109,7 @@ class Distribution(Focal):
         if _is_in_range(hull, self.variable):
             return curve
         truncated = Truncated(
-            curve, *self.variable._range, f"{self._text} has no mass in the range [{low:g}, {high:g}]"
+            curve, *self.variable._range, f"{self._text} has no mass in the range [{low:g}, {high:g}]{TOO_LITTLE}"
         )
         if not curve.has_tails or hull.hi <= low or high <= hull.lo:
             raise InputError(truncated.if_empty)
@@ -265,7 +265,7 @@ class PBox(Focal):
             return Inverted(cdf, None, ends, name)
         form = _form_of(cdf, {})
         own = form.member()
-        if isinstance(own, list):  # atoms, listed one by one
+        if isinstance(own, tuple):  # a table of atoms
             return Inverted(cdf.cdf, cdf.sf, ends, name)
         return own if _is_in_range(ContinuousLaw("", own, own).hull, self.variable) else Clipped(own, *ends)
 

@@ -10,13 +10,16 @@ import numpy as np
 
 from natext.errors import InputError, suggestion
 from natext.evidence.curves import Truncated
-from natext.evidence.discrete import Steps
+from natext.evidence.discrete import Steps, Table
 from natext.evidence.families.discrete import DISCRETE
 from natext.evidence.families.tested import TESTED, Member
 from natext.evidence.families.untested import Listed, Surveyed, methods_of
 from natext.evidence.named import ENGINEERING, Form
 from natext.evidence.placed import Placed
 from natext.expressions.numbers import exact, extended
+
+# Beyond their tested ranges, the formulas of these still do better than a table of masses could.
+_WITHOUT_TABLES = ("binom", "geom", "nbinom", "poisson", "zipf")
 
 
 def is_discrete(distribution: Any) -> bool:
@@ -42,7 +45,8 @@ def name_and_parameters(distribution: Any) -> tuple[str, dict[str, float]] | Non
     own: Any = getattr(scipy.stats, str(getattr(family, "name", "")), None)
     if type(own) is type(family) and (own.a, own.b) == (family.a, family.b):
         given = {} if family is distribution else _arguments(distribution)
-        return family.name, {name: float(value) for name, value in given.items()}
+        are_numbers = all(np.ndim(value) == 0 for value in given.values())
+        return (family.name, {name: float(value) for name, value in given.items()}) if are_numbers else None
     kind = type(distribution).__name__ if type(distribution).__module__.startswith("scipy.stats.") else ""
     match kind:
         case "Normal" | "StandardNormal":
@@ -76,7 +80,7 @@ def _require_valid(distribution: Any) -> tuple[float, float]:
             support = distribution.support()
     except TypeError:
         raise InputError("the distribution needs its parameters, as in scipy.stats.gamma(2)") from None
-    if np.ndim(support[0]) or np.isnan(support).any():
+    if np.ndim(support[0]) or np.isnan(np.array(support, dtype=float)).any():
         raise InputError("the distribution's parameters are not valid single numbers")
     return float(support[0]), float(support[1])
 
@@ -97,7 +101,10 @@ def _member(name: str, given: Mapping[str, float]) -> Any:
         import scipy.stats
 
         with np.errstate(all="ignore"):
-            return _untested(getattr(scipy.stats, name)(**given))
+            frozen = getattr(scipy.stats, name)(**given)
+            if name not in _WITHOUT_TABLES:
+                return _untested(frozen)
+            _require_valid(frozen)
     loc, scale, family = given.get("loc", 0.0), given.get("scale", 1.0), TESTED[name]
     member = Member(name, tuple(given[shape] for shape in family.tested))
     if name in DISCRETE:
@@ -118,11 +125,10 @@ def form_of_object(distribution: Any) -> Form:
     family, discrete = getattr(distribution, "dist", distribution), is_discrete(distribution)
     if type(family).__name__ == "rv_sample" and type(family).__module__.startswith("scipy.stats."):
         offset = exact(0.0 if family is distribution else float(_arguments(distribution).get("loc", 0)))
-        atoms = [(exact(x) + offset, exact(p)) for x, p in zip(family.xk.tolist(), family.pk.tolist(), strict=True)]
-        return Form((), lambda: atoms, is_discrete=True)
+        return Form((), lambda: Table(family.xk, family.pk, offset), is_discrete=True)
     known = name_and_parameters(distribution)
     doubt = _doubt(*known) if known else f"the accuracy of the class {type(family).__name__} is not tested"
-    member = _member(*known) if known and not doubt else _untested(distribution)
+    member = _member(*known) if known else _untested(distribution)
     return Form((), lambda: member, is_discrete=discrete, doubt=lambda: doubt)
 
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from natext.core.laws import ContinuousLaw
+from natext.core.laws import ContinuousLaw, FiniteLaw
 from natext.errors import InputError
 from natext.evidence.curves import Envelope, uniform
 from natext.evidence.focal import Focal
 from natext.evidence.protocol import Piece, require_variable
-from natext.evidence.random_sets import finite_law, numbers_of
+from natext.evidence.random_sets import numbers_of
 from natext.expressions.gambles import Event, Variable
 from natext.expressions.intervals import Array
+from natext.expressions.numbers import Nearest, exact
 
 
 class FuzzySet(Focal):
@@ -36,7 +38,7 @@ class FuzzySet(Focal):
             raise InputError(f"a fuzzy set needs three or four finite numbers in rising order, not {corners!r}")
         if points[0] < variable.low or points[-1] > variable.high:
             raise InputError(f"the fuzzy set {corners!r} reaches outside the range of {variable.name}")
-        self.corners = tuple(points[[0, 1, -2, -1]].tolist())
+        self.corners = tuple(Nearest.to(exact(list(corners)[place])) for place in (0, 1, -2, -1))
 
     def __repr__(self) -> str:
         return f"the fuzzy set of {self.variable.name}, {list(self.corners)}"
@@ -65,9 +67,8 @@ class FuzzySet(Focal):
     def focal_sets(self) -> Piece:
         a, b, c, d = self.corners
         if a == b and c == d:
-            return Piece(
-                self.variable, "laws", finite_law(self.variable, np.array([a]), np.array([d]), np.ones(1), repr(self))
-            )
+            only = exact(a), exact(d), Fraction(1)
+            return Piece(self.variable, "laws", FiniteLaw.of(self.variable.name, [only], repr(self)))
         law = ContinuousLaw(
             self.variable.name, Envelope([uniform(a, b)], -1), Envelope([uniform(c, d)], 1), True, repr(self)
         )

@@ -73,7 +73,7 @@ class Form:
 
 
 def spaced(lo: float, hi: float, count: int) -> list[float]:
-    return [lo] if lo == hi else np.unique(np.linspace(lo, hi, count)).tolist()
+    return [lo] if lo == hi else [lo, *np.linspace(lo, hi, count)[1:-1].tolist(), hi]
 
 
 def _logarithmic(base: Any, loc: float, scale: float) -> Scaled:

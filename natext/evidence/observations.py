@@ -10,7 +10,15 @@ from numpy.typing import ArrayLike
 from natext.errors import InputError
 from natext.evidence.focal import Focal
 from natext.evidence.protocol import Piece, require_variable
-from natext.evidence.random_sets import ExactRows, finite_law, numbers_of, rows_with_fractions, weights_of, within_range
+from natext.evidence.random_sets import (
+    ExactRows,
+    finite_law,
+    may_be_rounded,
+    numbers_of,
+    rows_with_fractions,
+    weights_of,
+    within_range,
+)
 from natext.expressions.gambles import Variable
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact
@@ -29,7 +37,7 @@ def _widened(values: Array, by: Array) -> Array:
 def _fractions(data: ArrayLike, counts: ArrayLike | None, error: ArrayLike) -> ExactRows:
     """Of checked data, the rows that a Fraction goes into."""
     table = np.asarray(data)
-    if all(np.asarray(part).dtype.kind != "O" for part in (table, error, 1 if counts is None else counts)):
+    if not any(map(may_be_rounded, (table, error, 1 if counts is None else counts))):
         return {}
     columns = table.reshape(len(table), -1).T
     weights = columns[2] if len(columns) == 3 else np.ones(len(table)) if counts is None else counts

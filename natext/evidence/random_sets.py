@@ -67,12 +67,20 @@ def weights_of(values: ArrayLike, count: int, noun: str) -> Array:
     return weights
 
 
+def _is_long(value: Any) -> bool:
+    return isinstance(value, Fraction) or (isinstance(value, int | np.integer) and abs(int(value)) > 2**53)
+
+
+def may_be_rounded(values: Any) -> bool:
+    """Whether they may hold a Fraction, or a whole number with more digits than a float has."""
+    array = np.asarray(values)
+    return array.dtype.kind == "O" or (array.dtype.kind in "iu" and bool((np.abs(array) > 2**53).any()))
+
+
 def rows_with_fractions(lo: Any, hi: Any, weights: Any, error: Any = 0) -> ExactRows:
     """Of checked columns as they were given, the rows that hold a Fraction, which a float would round."""
     columns = [np.broadcast_to(column, len(lo)) for column in (lo, hi, weights, error)]
-    marked = {
-        row for column in columns if column.dtype.kind == "O" for row, x in enumerate(column) if isinstance(x, Fraction)
-    }
+    marked = {row for column in columns if may_be_rounded(column) for row, x in enumerate(column) if _is_long(x)}
     found = {}
     for row in sorted(marked):
         low, high, weight, room = (column[row] for column in columns)

@@ -19,7 +19,8 @@ from natext.expressions.intervals import Interval
 from natext.expressions.nodes import COMPARISONS, Node, fold, substitute, walk
 
 _MOST_BOXES = 4096
-_MOST_LEVELS = 200
+_MOST_LEVELS, _FLAT_LEVELS = 200, 7  # the second for each variable
+_MAY_BE_FLAT = {"min", "max", "abs", "call", *COMPARISONS}
 # Tail probabilities that may be set aside. The last is the most that counts as negligible.
 _TAILS = tuple(10.0**-power for power in (300, 200, 100, 70, 50, 40, 30, 25, 20, 17, 14, 12, 11, 10, 9, 8, 7, 6))
 
@@ -58,8 +59,7 @@ def with_values(root: Node, domain: Domain, given: Node | None = None) -> tuple[
         own = Node(node.op, tuple(rebuilt[arg] for arg in node.args), node.data)
         for index in range(len(_requirements(own))):
             argument, forbidden = _requirements(own)[index]
-            is_harmless = forbidden == "zero" and not argument.variables.isdisjoint(domain.continuous)
-            if is_harmless or _violation(argument, forbidden, Domain(domain.box)) is None:
+            if _violation(argument, forbidden, Domain(domain.box, domain.continuous)) is None:
                 continue
             needs = [*filter(None, [given]), *(substitute(guard, rebuilt) for guard in guards()[node])]
             if (point := _violation(argument, forbidden, domain, needs)) is None:
@@ -69,6 +69,10 @@ def with_values(root: Node, domain: Domain, given: Node | None = None) -> tuple[
                 holes.append(hole)
             else:
                 place = ", ".join(f"{name} = {value:.6g}" for name, value in point.items())
+                if not place:
+                    raise InputError(
+                        f"{node!r} is undefined unless its exponent is a whole constant, as its base is negative"
+                    )
                 raise InputError(f"{node!r} is undefined at {place}; narrow the range or change the expression")
         rebuilt[node] = own
     return rebuilt[root], holes
@@ -180,6 +184,10 @@ def _requirements(node: Node) -> list[tuple[Node, str]]:
 def _violation(argument: Node, forbidden: str, domain: Domain, needs: Sequence[Node] = ()) -> dict[str, float] | None:
     """A point of the domain where the argument has a forbidden value, and all the events in ``needs`` hold."""
     if not argument.variables:
+        return {} if forbidden == "negative" and evaluate(argument, {}) < 0 else None
+    # A continuous variable falls on a zero only where the argument is flat in it.
+    loose = [name for name in sorted(argument.variables) if forbidden == "zero" and name in domain.continuous]
+    if len(loose) == len(argument.variables) and not any(part.op in _MAY_BE_FLAT for part in walk(argument)):
         return None
     names = sorted(argument.variables.union(*(event.variables for event in needs)))
     lo, hi = (np.array([[domain.box[name][end] for name in names]], dtype=float) for end in (0, 1))
@@ -200,7 +208,7 @@ def _violation(argument: Node, forbidden: str, domain: Domain, needs: Sequence[N
         return points[np.all(holds, axis=0)] if holds else points
 
     with np.errstate(all="ignore"):
-        for level in range(_MOST_LEVELS):
+        for level in range(_FLAT_LEVELS * len(names) if loose else _MOST_LEVELS):
             lo, hi = snapped(lo, hi)
             values = enclose(argument, {name: Interval(lo[:, i], hi[:, i]) for i, name in enumerate(names)})
             doubtful = values.lo < 0 if forbidden == "negative" else (values.lo <= 0) & (values.hi >= 0)
@@ -209,7 +217,10 @@ def _violation(argument: Node, forbidden: str, domain: Domain, needs: Sequence[N
                 return None
             mid = iv.middle(Interval(lo, hi), 1.0)
             points = np.vstack([np.where(np.isfinite(end), end, mid) for end in (mid, lo, hi)])
-            found = _bad_point(argument, forbidden, names, possible(points))
+            points = possible(points)
+            found = (
+                _flat_zero(argument, names, loose, points) if loose else _bad_point(argument, forbidden, names, points)
+            )
             if found is not None and len(possible(found[None])):
                 return dict(zip(names, map(float, found), strict=True))
             if (lo == hi).all():
@@ -221,6 +232,16 @@ def _violation(argument: Node, forbidden: str, domain: Domain, needs: Sequence[N
             if level > 12 * len(names) and len(lo) > _MOST_BOXES:
                 break
     return None
+
+
+def _flat_zero(argument: Node, names: list[str], loose: list[str], points: iv.Array) -> iv.Array | None:
+    """A point at which the argument is exactly zero, and stays so when the ``loose`` variables are nudged."""
+    nudges = np.array([math.sqrt(2 + index) * 1e-7 * (name in loose) for index, name in enumerate(names)])
+    is_zero = np.ones(len(points), dtype=bool)
+    for moved in (points, points + nudges * (np.abs(points) + 1e-300), points - nudges * (np.abs(points) + 1e-300)):
+        lo, hi = enclose(argument, {name: Interval(x, x) for name, x in zip(names, moved.T, strict=True)})
+        is_zero &= (lo == 0) & (hi == 0)
+    return points[is_zero][0] if is_zero.any() else None
 
 
 def _bad_point(argument: Node, forbidden: str, names: list[str], points: iv.Array) -> iv.Array | None:

@@ -25,6 +25,29 @@ class Rounded(Fraction):
         return Rounded(-self.numerator, self.denominator)
 
 
+class Nearest(float):
+    """The float nearest to a fraction that no short decimal holds. `exact` gives the fraction back."""
+
+    fraction: Fraction
+
+    @staticmethod
+    def to(value: Extended) -> float:
+        if extended(float(value)) == value:
+            return float(value)
+        rounded = Nearest(value)
+        rounded.fraction = Fraction(value)
+        return rounded
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Nearest) and self.fraction == other.fraction
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(self.fraction)
+
+
 def from_digits(digits: str) -> Fraction:
     """The value of a decimal numeral. One with a point or an exponent and over 12 significant digits is Rounded."""
     number = Decimal(digits)
@@ -44,6 +67,8 @@ def extended(value: object, what: str = "a number") -> Extended:
     """As `exact`, but an infinity is allowed."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"{what} must be a number, not {value!r}")
+    if isinstance(value, Nearest):
+        return value.fraction
     if isinstance(value, numbers.Rational):
         number = value if isinstance(value, Fraction) else Fraction(int(value.numerator), int(value.denominator))
         if abs(number) > _LARGEST:

@@ -46,10 +46,19 @@ def _numbers(values: list[Any]) -> list[Any]:
     return values if set(map(type, values)) <= {int, float} else list(map(_number, values))
 
 
-def _number(value: Any) -> Any:
+def with_fractions(value: Any) -> Any:
+    """A value, or a list of them, with each fraction that is written as text read."""
     if isinstance(value, str) and (parts := _FRACTION.fullmatch(value)):
         return Fraction(int(parts[1]), int(parts[2]))
-    if isinstance(value, bool) or not isinstance(value, int | float):
+    return (
+        [with_fractions(item) if isinstance(item, str) else item for item in value]
+        if isinstance(value, list)
+        else value
+    )
+
+
+def _number(written: Any) -> Any:
+    if isinstance(value := with_fractions(written), bool) or not isinstance(value, int | float | Fraction):
         raise InputError(f"expected a number, not {brief(value)}")
     return value
 

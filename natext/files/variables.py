@@ -18,7 +18,7 @@ from natext.evidence.shapes import Density, Symmetric, Unimodal
 from natext.expressions.gambles import EventVariable, Expression, Variable, as_expression
 from natext.expressions.numbers import exact
 from natext.files.reading import KeyedError, brief, under
-from natext.files.values import folded, numbers, pair, pairs, require_known, typed
+from natext.files.values import folded, numbers, pair, pairs, require_known, typed, with_fractions
 
 MAX_ALSO = 100
 
@@ -83,7 +83,7 @@ def read_variable(name: str, value: Any) -> tuple[Expression, list[Any]]:
 def _parameters(entry: dict[str, Any]) -> dict[str, Any]:
     """Take a distribution's parameters out of the entry. One of SciPy's is called s."""
     shared = ("mean", "sd") if any(key in entry for key in _OBSERVED) else ("mean", "sd", "s")
-    return {key: entry.pop(key) for key in list(entry) if key not in _KEYS or key in shared}
+    return {key: with_fractions(entry.pop(key)) for key in list(entry) if key not in _KEYS or key in shared}
 
 
 def _evidence(variable: Variable, entry: dict[str, Any], known: tuple[str, ...]) -> Iterator[Any]:

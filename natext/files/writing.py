@@ -24,7 +24,7 @@ from natext.evidence.random_sets import RandomSet
 from natext.evidence.shapes import Density, Symmetric, Unimodal
 from natext.expressions.gambles import Variable, merge_variables
 from natext.expressions.intervals import Array
-from natext.expressions.numbers import Extended, exact
+from natext.expressions.numbers import Extended, exact, extended
 from natext.expressions.parse import is_name, parse_statements
 from natext.expressions.previsions import Prevision, Statement
 from natext.files.documents import FORMAT, model_from
@@ -148,6 +148,11 @@ def _exactly(value: Extended) -> float | str:
     )
 
 
+def _exact_span(lo: float, hi: float) -> Any:
+    ends = [_exactly(extended(end)) for end in (lo, hi)]
+    return ends[0] if lo == hi else ends
+
+
 def _rows(item: Observations | RandomSet, weights: Array) -> tuple[list[list[Any]], list[Any]]:
     intervals, listed = item.intervals.tolist(), weights.tolist()
     for row, (*ends, weight) in item._fractions.items():
@@ -175,7 +180,7 @@ def _keys(item: Any) -> dict[str, Any]:
         case RandomSet():
             return dict(zip(("intervals", "masses"), _rows(item, item.masses), strict=True))
         case FuzzySet():
-            a, b, c, d = item.corners
+            a, b, c, d = (_exactly(extended(corner)) for corner in item.corners)
             return {"fuzzy": [a, b, d] if b == c else [a, b, c, d]}
         case Density():
             on = {} if item._on == item.variable._range else {"density_on": list(map(_number, item._on))}
@@ -186,7 +191,7 @@ def _keys(item: Any) -> dict[str, Any]:
 
 def _family(item: Distribution) -> dict[str, Any]:
     if isinstance(item.family, str):
-        return {"distribution": item.family} | {name: _span(ends) for name, ends in item.parameters.items()}
+        return {"distribution": item.family} | {name: _exact_span(*ends) for name, ends in item.parameters.items()}
     from natext.evidence.from_scipy import name_and_parameters
 
     if (known := name_and_parameters(item.family)) is None:

@@ -165,6 +165,7 @@ class Extension:
     def _repairs(self, sign: int, mixture: Mixture, allowed: float) -> Iterator[Bracket]:
         """On an infinite range, or at a tie, only the exact multipliers work. They are usually simple fractions."""
         level = 0.0 if abs(mixture.value) < 1e-9 * mixture.unit else mixture.value
+        allowed = allowed if math.isfinite(allowed) else mixture.unit
         guard = np.array([Fraction(w) for w in self._weights(0, allowed / 8 * self._guard)], dtype=object)
         tried = []
         for noise in (1e-11, 1e-8, 1e-5):

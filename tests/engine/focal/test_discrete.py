@@ -11,6 +11,7 @@ from natext import (
     ContradictionError,
     Distribution,
     E,
+    FuzzySet,
     InputError,
     Model,
     Moments,
@@ -113,6 +114,7 @@ def test_fractions_stay_exact(tmp_path):
         ([Observations(capped, [0.1])], P(3 * capped >= 1), 0, 0.5),
         ([E(capped) == Fraction(1, 6)], P(3 * capped >= 1), 0, 0.5),
         ([RandomSet(Y, [[0, THIRD], [THIRD, 1]], [Fraction(1, 7), Fraction(6, 7)])], P(3 * Y >= 1), 6 / 7, 1),
+        ([Observations(Y, [2**53 + 1], s=0)], P(Y > 2**53), 1, 1),
         ([Observations(Y, [THIRD, 1 / 3], s=0), Observations(X, [1 / 3], s=0)], P(Y > X), 0.5, 0.5),
     ]:
         result = Model(evidence).bounds(query)
@@ -120,6 +122,39 @@ def test_fractions_stay_exact(tmp_path):
         result.save(path := tmp_path / "result.json")
         assert verify_result(path).status == "verified"
         assert_sharp(load_result(path)._model.bounds(), lower, upper)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "lower", "upper"),
+    [
+        ([Distribution(X, "bernoulli", p=0.5, loc=THIRD), P(3 * X == 1) == 0.5], 1, 1),
+        ([Distribution(X, "bernoulli", p=THIRD), P(X == 1) == THIRD], 1 / 3, 1 / 3),
+        ([Distribution(X, "normal", mean=THIRD, sd=0)], 1, 1),
+        ([Distribution(X, "normal", mean=[THIRD, 1], sd=0)], 1, 1),
+        ([FuzzySet(X, [0, THIRD, THIRD])], 0, 1),
+        ([FuzzySet(X, [THIRD, THIRD, THIRD])], 1, 1),
+    ],
+    ids=repr,
+)
+def test_fractions_in_parameters_stay_exact(evidence, lower, upper, tmp_path):
+    result = Model(evidence).bounds(P(3 * X >= 1))
+    assert_sharp(result, lower, upper)
+    result.save(tmp_path / "result.json")
+    assert_sharp(load_result(tmp_path / "result.json")._model.bounds(), lower, upper)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "tail"),
+    [
+        (stats.zipf(1.05), 1 - 1 / special.zeta(1.05)),
+        (stats.geom(1e-13), 1 - 1e-13),
+        (stats.poisson_binom([0.1, 0.6]), 0.06),
+        (stats.rv_discrete(values=([THIRD, 4 * THIRD], [0.25, 0.75])), 0.75),
+    ],
+)
+def test_unusual_discrete_laws_are_answered(distribution, tail):
+    result = quietly(Model([Distribution(X, distribution)]), P(X > 1))
+    assert result.lower <= tail <= result.upper <= result.lower * (1 + 1e-3)
 
 
 def test_masses_that_are_fractions_meet_a_statement_exactly():

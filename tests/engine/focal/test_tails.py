@@ -52,11 +52,11 @@ def test_a_finite_mean_gets_finite_bounds(evidence, gamble, mean):
 @pytest.mark.parametrize(
     ("evidence", "gamble", "end"),
     [
-        (Distribution(X, "lognormal", mean=300, sd=10), exp(5000 / X), "lower tail of X, towards 0"),
+        (Distribution(X, "lognormal", mean=300, sd=10), exp(5000 / X), "lower tail of X"),
         (Distribution(X, "weibull", scale=300, shape=200), exp(1 / X), "lower tail of X"),
         (Distribution(X, "exponential", mean=1), exp(X), "upper tail of X"),
         (Distribution(X, "t", df=300), X**300 * 1e-200, "upper tail of X"),
-        (Distribution(X, "beta", a=2, b=1), 1 / (1 - X), "upper tail of X, towards 1"),
+        (Distribution(X, "beta", a=2, b=1), 1 / (1 - X), "upper tail of X"),
         (Distribution(X, "zipf", a=2), X, "upper tail of X"),
         (Distribution(X, "poisson", mu=1e-3), exp(X**2 / 1000), "upper tail of X"),
     ],
@@ -148,8 +148,11 @@ def test_a_statement_may_be_undefined_outside_its_own_condition(tmp_path):
         ([normal(X, 20, 1), E(log(X)) <= 3], P(X > 21)),
         ([Distribution(X, "poisson", mu=2)], E(1 / (X - 3))),
         ([Observations(X, [[-1, 2]], s=0)], E(sqrt(X**2 - 1))),
+        ([Distribution(X, "bernoulli", p=0.5), Distribution(Y, "uniform", low=1, high=2)], P(1 / (X * Y) > 0)),
+        ([normal(X, 0, 1)], P(1 / maximum(X, 0) > 1)),
+        ([Distribution(X, "binom", n=3, p=0.2)], E((-1) ** X)),
     ],
 )
 def test_what_is_undefined_where_it_matters_is_refused(evidence, query):
-    with pytest.raises(InputError, match="is undefined at X ="):
+    with pytest.raises(InputError, match=r"is undefined (at X =|unless its exponent)"):
         Model(evidence).bounds(query)

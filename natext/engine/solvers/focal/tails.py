@@ -96,9 +96,10 @@ def why_unbounded(node: Node, laws: Sequence[Law], box: Mapping[str, Interval], 
                 continue
             bounds = growth_of(node, {**cores, law.name: tail}, {law.name: law.reaches(level)})
             if np.isinf((bounds.below if sign > 0 else bounds.above).tail_mean(level)).any():
+                cure = f"a range for {law.name} that {('starts', 'ends')[end]} at {cores[law.name][end]:.4g}, say"
                 found.append(
                     f"the mean may be {'-inf' if sign > 0 else 'infinite'} because of the "
-                    f"{('lower', 'upper')[end]} tail of {law.name}, towards {law.hull[end]:.6g}; "
-                    f"a range for {law.name} that stops short of that end would cure it"
+                    f"{('lower', 'upper')[end]} tail of {law.name}; "
+                    f"{cure}, would cure it"
                 )
     return found
