@@ -23,8 +23,8 @@ from natext.expressions import clock
 SIGNS = (1, -1)
 
 _HEAD_START = 0.35  # seconds in which the problem's own method is left alone
-_FIRST_TURN, _GROWTH = 0.25, 3  # seconds for a rival, and the factor from one of its turns to the next
-_CHEAP_SHARE = 0.3  # of the time that is left, for a rival that ends by itself
+_FIRST_TURN, _GROWTH = 0.4, 4  # seconds for a rival, and the factor from one of its turns to the next
+_CHEAP_SHARE = 0.4  # of the time that is left, for a rival that ends by itself
 _WIDE = 0.01  # the relative width beyond which a bracket is worth a rival's time
 _LEAST_GAIN = 0.002  # the share by which an end must move to count as narrowing
 _IDLE_TURNS = 2  # that a rival may take without narrowing anything
@@ -74,8 +74,11 @@ def in_turn(method: Method, signs: tuple[int, ...], gap: Gap, run: Run) -> Itera
 class Portfolio:
     """``on_news`` is called whenever an entry has a new bracket."""
 
-    def __init__(self, problem: Problem, run: Run, gap: Gap, on_news: Callable[[], None]) -> None:
+    def __init__(
+        self, problem: Problem, run: Run, gap: Gap, vacuous: dict[int, Bracket], on_news: Callable[[], None]
+    ) -> None:
         self.problem, self.run, self.gap, self.on_news = problem, run, gap, on_news
+        self._vacuous = vacuous
         self.own, self.rivals = Entry(run), list[Entry]()
         self.failure: SolverError | None = None
         self.narrowed_at = self._own_narrowed_at = self._resumed_at = time.monotonic()
@@ -88,7 +91,7 @@ class Portfolio:
         return [self.own] if is_settled else [self.own, *self.rivals]
 
     def best(self, sign: int) -> Bracket:
-        found = Bracket()
+        found = self._vacuous[sign]
         for entry in self.entries():
             found = found.merged(entry.brackets[sign])
         return found
@@ -113,14 +116,14 @@ class Portfolio:
             clock.check()
 
     def _record(self, entry: Entry, sign: int, found: Bracket) -> bool:
-        """Whether it narrows the answer, or for the own method its own bracket."""
+        """Whether it narrows what that entry had."""
         before = self.best(sign)
         own = entry.brackets[sign]
         entry.brackets[sign] = own.merged(found)
-        if is_news := self._narrows(before, found):
+        if self._narrows(before, found):
             self.narrowed_at = time.monotonic()
         self.on_news()
-        return is_news or (entry is self.own and self._narrows(own, found))
+        return self._narrows(own.merged(self._vacuous[sign]), found)
 
     def _narrows(self, old: Bracket, new: Bracket) -> bool:
         after = old.merged(new)
@@ -196,6 +199,6 @@ class Portfolio:
         finally:
             self.run.effort.lp_solves += run.effort.lp_solves
             self.run.effort.iterations += run.effort.iterations
-        is_cut_short = time.monotonic() > run.deadline - seconds / 2
-        entry.is_done = rival.is_cheap or not is_cut_short or entry in sampled
+        is_cut_short = time.monotonic() > run.deadline - (0.0 if rival.is_cheap else seconds / 2)
+        entry.is_done = not is_cut_short or entry in sampled
         entry.seconds, entry.idle_turns = _GROWTH * entry.seconds, 0 if has_helped else entry.idle_turns + 1

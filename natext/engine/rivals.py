@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -46,6 +47,18 @@ def _without_laws_beside_statements(problem: Problem) -> Problem:
     return replace(problem, laws=tuple(law for law in problem.laws if law.name not in named))
 
 
+def _without_moments_beside_probabilities(problem: Problem) -> Problem:
+    gambles = [(statement, statement.gamble._node) for statement in problem.statements]
+    named = {name for _, node in gambles if node.is_event for name in node.variables}
+    return replace(
+        problem, statements=tuple(s for s, node in gambles if node.is_event or named.isdisjoint(node.variables))
+    )
+
+
+def _with_one_law_each(problem: Problem, place: int) -> Problem:
+    return replace(problem, laws=tuple(law for law in problem.laws if problem.laws_on(law.name)[place] is law))
+
+
 # Each kind of evidence that can be left out, by the name that a saved proof gives it.
 LEAVING_OUT: dict[str, Callable[[Problem], Problem]] = {
     "judgements": lambda problem: replace(problem, judgements=()),
@@ -53,15 +66,17 @@ LEAVING_OUT: dict[str, Callable[[Problem], Problem]] = {
     "shapes": lambda problem: replace(problem, shapes=()),
     "statements beside laws": _without_statements_beside_laws,
     "laws beside statements": _without_laws_beside_statements,
+    "moments beside probabilities": _without_moments_beside_probabilities,
+    "later laws": lambda problem: _with_one_law_each(problem, 0),
+    "earlier laws": lambda problem: _with_one_law_each(problem, -1),
 }
-_WHAT_TO_LEAVE_OUT = (
-    ("joint statements", "shapes", "statements beside laws"),
-    ("joint statements", "shapes", "laws beside statements"),
-    ("joint statements", "shapes"),
-    ("joint statements",),
-    ("shapes",),
-    (),
+# These leave one kind of evidence on each variable, which makes every question about it quick.
+_TO_ONE_KIND = (
+    ("joint statements", "shapes", "statements beside laws", "moments beside probabilities", "later laws"),
+    ("joint statements", "shapes", "laws beside statements", "earlier laws"),
 )
+_CHEAP_ORDERS = ("moments", "box")
+_TO_FEWER_KINDS = (("joint statements", "shapes"), ("joint statements",), ("shapes",), ())
 
 
 def _leaving_out(problem: Problem, kinds: tuple[str, ...]) -> tuple[Problem, tuple[str, ...]]:
@@ -76,22 +91,29 @@ def rivals_of(problem: Problem) -> Iterator[Rival]:
     """The cheapest first."""
     if problem.functions or len(problem.ranges) < 2:  # a user's function may be dear, or have a budget
         return
-    sure, dropped = _leaving_out(problem, ("judgements",))
-    if problem.system and dropped:
-        return
-    yield from (Rival(sure, order, dropped, is_cheap=True) for order in ("moments", "box"))
     if problem.system:  # its proof combines those of its modes, and cannot be wrapped in another
+        yield from (Rival(problem, order, is_cheap=True) for order in _CHEAP_ORDERS if not problem.judgements)
         return
-    if problem.dependence.allows_products and not (dropped or problem.given or problem.holes):
-        yield Rival(problem, "members", is_restriction=True, is_cheap=True)
-    seen: set[tuple[tuple[str, ...], Dependence]] = {((), problem.dependence)}
-    # Focal sets that are drawn independently give a bound that no weaker dependence can beat.
-    is_focal = problem.focal_laws is not None or problem.dependence.picks_points_jointly
-    for dependence in (problem.dependence,) if is_focal else (problem.dependence, UNKNOWN):
-        for kinds in _WHAT_TO_LEAVE_OUT:
+    seen: set[tuple[object, ...]] = {(frozenset(problem.evidence), problem.dependence, "auto")}
+
+    def relaxations(
+        choices: tuple[tuple[str, ...], ...], orders: tuple[str, ...], under: Dependence
+    ) -> Iterator[Rival]:
+        for kinds, order in itertools.product(choices, orders):
             fewer, dropped = _leaving_out(problem, ("judgements", *kinds))
-            if (dropped, dependence) not in seen:
-                seen.add((dropped, dependence))
-                yield Rival(replace(fewer, dependence=dependence), dropped=dropped)
+            if (key := (frozenset(fewer.evidence), under, order)) not in seen:
+                seen.add(key)
+                own = fewer if under == problem.dependence else replace(fewer, dependence=under)
+                yield Rival(own, order, dropped, is_cheap=order in _CHEAP_ORDERS)
+
+    yield from relaxations(_TO_ONE_KIND, _CHEAP_ORDERS, problem.dependence)
+    if problem.dependence.allows_products and not (problem.judgements or problem.given or problem.holes):
+        yield Rival(problem, "members", is_restriction=True, is_cheap=True)
+    yield from relaxations(_TO_ONE_KIND, ("auto",), problem.dependence)
+    yield from relaxations((("joint statements",),), _CHEAP_ORDERS, problem.dependence)
+    yield from relaxations(_TO_FEWER_KINDS, ("auto",), problem.dependence)
+    # Focal sets that are drawn independently give a bound that no weaker dependence can beat.
+    if problem.focal_laws is None and not problem.dependence.picks_points_jointly:
+        yield from relaxations(((),), ("auto",), UNKNOWN)
     if problem.dependence.allows_any and not (problem.laws or problem.judgements):
         yield Rival(replace(problem, dependence=INDEPENDENT), is_restriction=True)

@@ -57,6 +57,7 @@ class Run:
     effort: Effort = field(default_factory=Effort)
     sampling: Sampling = Sampling()
     executor: Executor | None = None
+    memo: dict[Any, Any] = field(default_factory=dict)  # answers that several routes may ask for
 
     @property
     def remaining(self) -> float:

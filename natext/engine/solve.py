@@ -67,7 +67,7 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
 
     def on_news() -> None:
         outcome.method = portfolio.own.name
-        outcome.brackets = {sign: vacuous[sign].merged(portfolio.best(sign)) for sign in SIGNS}
+        outcome.brackets = {sign: portfolio.best(sign) for sign in SIGNS}
         is_sampled = any(entry.run.effort.is_statistical for entry in portfolio.entries())
         if not (run.effort.is_estimate or is_sampled):
             _require_overlap(outcome.brackets)
@@ -75,11 +75,12 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
             with clock.until(math.inf), clock.alarm(math.inf):  # the caller's code must not meet our exceptions
                 watch(outcome)
 
-    portfolio = Portfolio(problem, run, _aim(problem, run, tolerance), on_news)
+    portfolio = Portfolio(problem, run, _aim(problem, run, tolerance), vacuous, on_news)
     try:
         with clock.until(run.deadline + clock.GRACE):
             if problem.functions:
-                outcome.brackets = vacuous = {sign: problem.vacuous(sign) for sign in SIGNS}
+                vacuous |= {sign: problem.vacuous(sign) for sign in SIGNS}
+                outcome.brackets = dict(vacuous)
             portfolio.search()
     except OutOfTime:
         pass

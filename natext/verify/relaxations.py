@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from natext.verify.balls import INF, Interval, Number, enclose, point
 from natext.verify.cells import Span
 from natext.verify.curves import Family
+from natext.verify.envelope import is_logical
 from natext.verify.gambles import ONE, ZERO, Gamble, number, step, total, variable
 from natext.verify.laws import Law
 from natext.verify.limits import Unchecked, require
@@ -37,6 +38,11 @@ def relaxed(problem: Problem, proof: Record) -> Problem:
     if "statements beside laws" in dropped:
         named = {name for name, item in knowledge if isinstance(item, Law | Family)}
         facts = tuple(fact for fact in facts if named.isdisjoint(fact.gamble.variables))
+    if "moments beside probabilities" in dropped:
+        named = {name for fact in facts if is_logical(fact.gamble) for name in fact.gamble.variables}
+        facts = tuple(fact for fact in facts if is_logical(fact.gamble) or named.isdisjoint(fact.gamble.variables))
+    if "earlier laws" in dropped:  # a sum over focal sets takes the first law of each variable
+        knowledge = knowledge[::-1]
     judgements = () if "judgements" in dropped else problem.judgements
     return replace(problem, dependence=proof["dependence"], facts=facts, knowledge=knowledge, judgements=judgements)
 

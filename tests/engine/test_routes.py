@@ -10,6 +10,7 @@ from natext import E, Function, InputError, Model, Variable
 from natext.core.dependence import BY_NAME, Dependence
 from natext.engine.routes import ORDERS, Router
 from natext.files.documents import model_from
+from natext.model import METHODS
 from tests.verify.examples import PROBLEMS, TENS, between, normal, problem
 
 POINTS = {"X": {"samples": [1, 2], "s": 0}, "Y": {"samples": [3, 5], "s": 0}}
@@ -111,9 +112,9 @@ def test_a_problem_takes_its_route(monkeypatch, name, method, classes, wording):
 
 
 def test_the_routes_reach_every_method():
-    listed = {route.method.__name__ for order in ORDERS.values() for route in order}
+    listed = {route.method.__name__ for method in METHODS for route in ORDERS[method]}
     assert {kind for _, _, classes, _ in ROUTES for kind in classes.split()} == listed
-    assert {method for _, method, _, _ in ROUTES} == set(ORDERS)
+    assert {method for _, method, _, _ in ROUTES} == set(METHODS)
 
 
 class Copula(Dependence):

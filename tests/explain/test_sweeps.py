@@ -93,7 +93,7 @@ def test_ctrl_c_within_a_solve_stops_the_sweep_and_saves_no_half_answer(tmp_path
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("natext.engine.solve._search", interrupt)
+    monkeypatch.setattr("natext.engine.portfolio.Portfolio.search", interrupt)
     with pytest.raises(KeyboardInterrupt):
         sweep(DATA, "s", S, output=tmp_path / "s.csv")
     assert rows(tmp_path / "s.csv") == []

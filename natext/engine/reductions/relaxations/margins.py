@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
+
+import numpy as np
 
 from natext.core.bracket import Bracket
 from natext.core.dependence import UNKNOWN
@@ -16,10 +17,10 @@ from natext.core.proofs import Proof
 from natext.engine.run import Gap, Run, best_of
 from natext.expressions import nodes
 from natext.expressions.nodes import Node
-from natext.expressions.numbers import exact
+from natext.expressions.numbers import exact, nearest
 
 _ACCURACY = 1e-3  # of a mean, in standard deviations, and of a variance
-_SHARE = 0.2  # of the time that is left, for any one question
+_SHARE, _MOST_SECONDS = 0.2, 1.0  # of the time that is left, and at most, for any one question
 _MOST_PASSES = 4
 
 
@@ -31,54 +32,57 @@ class Summary(NamedTuple):
     square: Fraction | float
 
 
-class Margins:
-    """Answers are kept, so that the relaxations of one problem share them."""
-
-    def __init__(self, problem: Problem) -> None:
-        self.problem = replace(problem, dependence=UNKNOWN, judgements=(), holes=())
-        self._known: dict[tuple[Node, int], Bracket] = {}
-        self._summaries: dict[Node, tuple[Summary, tuple[Proof, ...]]] = {}
-
-    def least(self, gamble: Node, sign: int, gap: Gap, run: Run) -> Bracket:
-        own = self.problem.restricted(gamble.variables, gamble)
-        known = self._known.get((gamble, sign)) or own.vacuous(sign)
-        if not known.width <= gap(known.outer):
-            method = run.automatic().within(_SHARE * run.remaining).choose(own)
-            known = self._known[gamble, sign] = known.merged(best_of(method.minimise(sign, gap), gap))
-        return known
-
-    def summary(self, gamble: Node, run: Run) -> tuple[Summary, tuple[Proof, ...]]:
-        """With the proofs of its least mean, its greatest mean and its greatest mean square."""
-        if gamble not in self._summaries:
-            found = self._summary(gamble, run)
-            if run.expired:
-                return found
-            self._summaries[gamble] = found
-        return self._summaries[gamble]
-
-    def _summary(self, gamble: Node, run: Run) -> tuple[Summary, tuple[Proof, ...]]:
-        gap = _relative(_ACCURACY)
-        for _ in range(_MOST_PASSES):  # the accuracy that a mean needs depends on the spread about it
-            low, high = (self.least(gamble, sign, gap, run) for sign in (1, -1))
-            ends = [end for end in (low.outer, -high.outer) if math.isfinite(end)]
-            middle = sum(end / len(ends) for end in ends)
-            centre = _rounded(middle, max(abs(ends[-1] - ends[0]), 1e-14 * abs(middle))) if ends else Fraction(0)
-            square = Node("**", (Node("-", (gamble, nodes.constant(centre))), nodes.constant(2)))
-            spread = self.least(square, -1, _relative(_ACCURACY), run)
-            allowed = _ACCURACY * math.sqrt(max(-spread.outer, 0.0))
-            if max(low.width, high.width) <= 2 * allowed or allowed == math.inf or run.expired:
-                break
-            gap = _absolute(allowed)
-        slack = max(centre - _exactly(low.outer), _exactly(-high.outer) - centre, Fraction(0))
-        parts = tuple(bracket.proof for bracket in (low, high, spread) if bracket.proof)
-        return Summary(centre, slack, _exactly(max(-spread.outer, 0.0))), parts
+def least(problem: Problem, gamble: Node, sign: int, gap: Gap, run: Run) -> Bracket:
+    """The least mean of ``sign`` times a gamble of one variable, which is kept for other relaxations."""
+    own = replace(problem.restricted(gamble.variables, gamble), dependence=UNKNOWN, judgements=(), holes=())
+    key = gamble, sign, own.evidence, own.implied, own.lenient
+    known, tried = run.memo.get(key) or (own.vacuous(sign), math.inf)
+    if not known.width <= (allowed := gap(known.outer)) and not tried <= allowed:
+        part = run.automatic().within(min(_SHARE * run.remaining, _MOST_SECONDS))
+        known = known.merged(best_of(part.choose(own).minimise(sign, gap), gap))
+        run.memo[key] = known, math.inf if run.expired else gap(known.outer)
+    return known
 
 
-_MARGINS: weakref.WeakKeyDictionary[Problem, Margins] = weakref.WeakKeyDictionary()
+def summary_of(problem: Problem, gamble: Node, run: Run) -> tuple[Summary, tuple[Proof, ...]] | None:
+    """With the proofs of its least and greatest mean and its greatest mean square. None if a mean is unbounded."""
+    gap = _relative(_ACCURACY)
+    for _ in range(_MOST_PASSES):  # the accuracy that a mean needs depends on the spread about it
+        if math.isinf((high := least(problem, gamble, -1, gap, run)).outer):
+            return None
+        if math.isinf((low := least(problem, gamble, 1, gap, run)).outer):
+            return None
+        middle = low.outer / 2 - high.outer / 2
+        centre = _rounded(middle, max(abs(high.outer + low.outer), 1e-14 * abs(middle)))
+        square = Node("**", (Node("-", (gamble, nodes.constant(centre))), nodes.constant(2)))
+        spread = least(problem, square, -1, _relative(_ACCURACY), run)
+        allowed = _ACCURACY * math.sqrt(max(-spread.outer, 0.0))
+        if not 2 * allowed < max(low.width, high.width) < math.inf or run.expired:
+            break
+        gap = _absolute(allowed)
+    slack = max(centre - Fraction(low.outer), -Fraction(high.outer) - centre, Fraction(0))
+    most = max(-spread.outer, 0.0)
+    parts = tuple(bracket.proof for bracket in (low, high, spread) if bracket.proof)
+    return Summary(centre, slack, Fraction(most) if most < math.inf else most), parts
 
 
-def margins_of(problem: Problem) -> Margins:
-    return _MARGINS.get(problem) or _MARGINS.setdefault(problem, Margins(problem))
+def typical(problem: Problem, name: str) -> tuple[float, float]:
+    """A central value of the variable and a spread, which only steer."""
+    own = problem.restricted([name], nodes.variable(name)).extended(
+        item
+        for family in problem.families
+        if family.name == name
+        for item in family.within(np.array(family.parameters))
+    )
+    (axis,), marks = own.program.axes, [nearest(mark) for mark in own.thresholds(name)]
+    if any(row.poly.is_plain for row in own.rows):
+        return nearest(axis.centre), axis.scale
+    marks = [
+        end for law in own.laws[:1] for end in (law.hull if getattr(law, "is_nested", False) else law.core(0.2))
+    ] or marks
+    if finite := [float(mark) for mark in marks or own.box[name] if math.isfinite(mark)]:
+        return float(np.median(finite)), float(np.ptp(finite)) / 2 or axis.scale
+    return nearest(axis.centre), axis.scale
 
 
 class OwnEvidence:
@@ -95,7 +99,7 @@ class OwnEvidence:
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         if len(self.problem.query.variables) == 1:
-            found = margins_of(self.problem).least(self.problem.query, sign, gap, self.run)
+            found = least(self.problem, self.problem.query, sign, gap, self.run)
             yield Bracket(found.outer, proof=found.proof)
 
 
@@ -105,10 +109,6 @@ def _relative(rtol: float) -> Callable[[float], float]:
 
 def _absolute(width: float) -> Callable[[float], float]:
     return lambda _: width
-
-
-def _exactly(value: float) -> Fraction | float:
-    return Fraction(value) if math.isfinite(value) else value
 
 
 def _rounded(value: float, doubt: float) -> Fraction:

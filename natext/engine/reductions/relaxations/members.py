@@ -15,13 +15,13 @@ from natext.core.dependence import INDEPENDENT
 from natext.core.laws import FAR, ContinuousLaw, FiniteLaw, Law
 from natext.core.problem import Problem
 from natext.core.witnesses import Factor, Measure
-from natext.engine.reductions.relaxations.margins import margins_of
+from natext.engine.reductions.relaxations.margins import least, typical
 from natext.engine.run import Gap, Run, best_of, is_closed
 from natext.engine.solvers.witness_values import exact_value
 from natext.expressions import nodes
 from natext.expressions.monotonicity import directions
 from natext.expressions.nodes import Node
-from natext.expressions.numbers import exact, nearest, round_up
+from natext.expressions.numbers import exact, round_up
 
 _DISTANCES = (1.0, 3.0, 10.0)  # in standard deviations: each member is the likeliest to pass one
 _MOST_ATOMS = 2000
@@ -69,13 +69,11 @@ class OneMemberEach:
         own, variable = self.problem.restricted([name], nodes.variable(name)), nodes.variable(name)
         if own.focal_laws and _is_ordinary(law := own.focal_laws[0].extreme(side)):
             return law
-        margins = margins_of(self.problem)
-        centre, _, square = margins.summary(variable, self.run)[0]
-        spread = math.sqrt(nearest(square)) if square < math.inf else abs(nearest(centre)) or 1.0
+        centre, spread = typical(self.problem, name)
         lo, hi = own.ranges[name]
-        at = min(max(exact(float(f"{side * distance * spread:.3g}")) + centre, lo), hi)
+        at = min(max(exact(centre) + exact(float(f"{side * distance * spread:.3g}")), lo), hi)
         passing = Node(">=" if side > 0 else "<=", (variable, nodes.constant(Fraction(at))))
-        found = margins.least(passing, -1, lambda value: 0.01 * abs(value) + 1e-12, self.run)
+        found = least(self.problem, passing, -1, lambda value: 0.01 * abs(value) + 1e-12, self.run)
         member = _as_law(name, found.witness)
         return member if member and _is_ordinary(member) else None
 

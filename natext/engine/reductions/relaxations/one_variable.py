@@ -13,7 +13,7 @@ from natext.core.bracket import Bracket
 from natext.core.dependence import UNKNOWN
 from natext.core.problem import Problem
 from natext.core.program import Row
-from natext.engine.reductions.relaxations.margins import Summary, margins_of
+from natext.engine.reductions.relaxations.margins import Summary, summary_of
 from natext.engine.run import Gap, Run
 from natext.expressions import nodes
 from natext.expressions.evaluate import enclose, evaluate_exactly, integer_exponent
@@ -29,6 +29,13 @@ def _power(base: Node, exponent: Fraction) -> Node:
     if exponent in (1, -1):
         return base if exponent > 0 else Node("/", (_ONE, base))
     return Node("**", (base, nodes.constant(exponent)))
+
+
+def _scaled(factor: Node, tree: Node) -> Node:
+    """A constant goes into each term of a sum, so that every pair of terms can be weighed on its own."""
+    if tree.op == "+" and len(tree.variables) > 1:
+        return Node("+", tuple(_scaled(factor, term) for term in tree.args))
+    return Node("*", (factor, tree))
 
 
 def _as_tree(node: Node, exponent: Fraction = Fraction(1)) -> Node | None:
@@ -48,7 +55,9 @@ def _as_tree(node: Node, exponent: Fraction = Fraction(1)) -> Node | None:
     if len(known) < len(parts):
         return None
     if node.op in ("-", "neg"):
-        known[-1] = Node("*", (nodes.constant(-1), known[-1]))
+        known[-1] = _scaled(nodes.constant(-1), known[-1])
+    elif node.op in ("*", "/") and not all(part.variables for part in known):
+        return _scaled(*sorted(known, key=lambda part: bool(part.variables)))
     return Node("*" if node.op in ("*", "/") else "+", tuple(known)) if len(known) > 1 else known[0]
 
 
@@ -80,6 +89,10 @@ def _terms(tree: Node) -> list[Node]:
     return [term for arg in tree.args for term in _terms(arg)] if is_sum else [tree]
 
 
+class _Unbounded(Exception):
+    """Some gamble of the chain may have an infinite mean, so the whole has no moments."""
+
+
 class OneVariable:
     """For a threshold on an unbounded sum, this is Cantelli's inequality."""
 
@@ -99,7 +112,9 @@ class OneVariable:
         if not tree.variables and (value := evaluate_exactly(tree, {})) is not None:
             return Summary(value, Fraction(0), Fraction(0)), (tree, value)
         if len(tree.variables) <= 1:
-            summary, parts = margins_of(self.problem).summary(tree, self.run)
+            if (found := summary_of(self.problem, tree, self.run)) is None:
+                raise _Unbounded
+            summary, parts = found
             self.parts += parts
             return summary, (tree, summary.centre)
         operands = _terms(tree) if tree.op == "+" else list(tree.args)
@@ -157,7 +172,10 @@ class OneVariable:
         return Problem(self.outer, {name: (lo, hi)}, (), UNKNOWN, implied=tuple(rows)), chain
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        collapsed, chain = self._collapsed
+        try:
+            collapsed, chain = self._collapsed
+        except _Unbounded:
+            return
         for found in self.run.automatic().choose(collapsed).minimise(sign, gap):
             if found.proof:
                 proof = proofs.Moments(found.outer, self.outer, sign, chain, parts=(found.proof, *self.parts))
