@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +13,24 @@ from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.dependence import INDEPENDENT
 from natext.core.problem import Problem
-from natext.core.proofs import Infeasible
+from natext.core.proofs import Infeasible, Proof
+from natext.engine.algorithms.branch_and_bound import BranchAndBound, Node, Stop
 from natext.engine.run import Gap, Run, best_of, is_closed
 from natext.expressions import intervals as iv
 from natext.expressions import nodes
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.nodes import substitute
+
+_MOST_ROUNDS = 5000
+_MOST_CORNERS = 16  # tried in one box
+_EAGER_ROUNDS, _GUESS_EVERY = 30, 8  # members are tried in each of the first rounds, and then now and again
+_PATIENT_ROUNDS, _STALLED_SHARE = 8, 0.8  # after these, a relaxation with that share of the whole width ends the search
+_BOX_TIME, _LEAST_SECONDS = 1 / 4, 0.2  # for one box: its share of the time that is left, and the least
+_FORMULA_TIME = 1 / 3
+# Multiples of the gap, to which each kind of subproblem is solved.
+_FORMULA_GAP, _MEMBER_GAP, _TRIAL_GAP = 0.7, 1 / 4, 100
+_BOX_GAP, _FIRST_BOX_GAP = 1 / 3, 30
+_BOX_WIDTH = 1 / 8  # of the whole bracket, if that is more
 
 
 class Branching:
@@ -40,18 +51,18 @@ class Branching:
             [not problem.dependence.is_iterated or f.name == last for f in problem.families for _ in f.parameters]
         )
 
-    def _solve(self, box: Array, sign: int, gap: Gap) -> Bracket:
+    def solve(self, box: Array, sign: int, gap: Gap) -> Bracket:
         """A relaxation of the members in a box of parameters; exact if the box is a point."""
         problem = replace(self.problem, families=())
         for family, part in zip(self.problem.families, np.split(box, self.edges), strict=True):
             problem = problem.extended(family.within(part))
-        run = self.run.within(max(self.run.remaining / 4, 0.2))
+        run = self.run.within(max(self.run.remaining * _BOX_TIME, _LEAST_SECONDS))
         try:
             return best_of(run.choose(problem).minimise(sign, gap), gap)
         except Infeasible as error:
             return Bracket(math.inf, proof=error.proof)
 
-    def _guesses(self, box: Array, relaxed: Bracket) -> list[Array]:
+    def guesses(self, box: Array, relaxed: Bracket) -> list[Array]:
         """Parameters to try: the relaxed witness's if a family can tell them, and else the middle and corners."""
         located = []
         for family, part in zip(self.problem.families, np.split(box, self.edges), strict=True):
@@ -68,7 +79,7 @@ class Branching:
         ]
         return [
             np.where(np.isnan(known), middle, known),
-            *map(np.array, itertools.islice(itertools.product(*options), 16)),
+            *map(np.array, itertools.islice(itertools.product(*options), _MOST_CORNERS)),
         ]
 
     def _as_variables(self, sign: int, gap: Gap) -> Iterator[Bracket]:
@@ -95,8 +106,8 @@ class Branching:
             families=(),
             dependence=INDEPENDENT,
         )
-        run = self.run.within(self.run.remaining / 3)
-        found = best_of(run.choose(restated).minimise(sign, lambda value: 0.7 * gap(value)))
+        run = self.run.within(self.run.remaining * _FORMULA_TIME)
+        found = best_of(run.choose(restated).minimise(sign, lambda value: _FORMULA_GAP * gap(value)))
         argument = (
             "each variable is a formula in its parameters and in a standard distribution, which it names in the part"
         )
@@ -108,58 +119,63 @@ class Branching:
         }
         if atoms:
             point = np.clip([atoms[name] for name in parameters], *self.whole.T)
-            member = self._solve(np.stack([point, point], axis=1), sign, lambda value: gap(value) / 4)
+            member = self.solve(np.stack([point, point], axis=1), sign, lambda value: _MEMBER_GAP * gap(value))
             yield Bracket(inner=member.inner, witness=member.witness)
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        best, tried, serial = self.problem.vacuous(sign), set(), itertools.count()
-        leaves: list[tuple[float, int, Array, Bracket]] = []
-
-        def enough(value: float) -> float:
-            """While the whole bracket is wide, a box needs only a rough bound."""
-            return max(gap(value) / 3, best.width / 8 if best.width < math.inf else 30 * gap(value))
-
+        best = self.problem.vacuous(sign)
         for bracket in self._as_variables(sign, gap):
             yield (best := best.merged(bracket))
-        if is_closed(best, gap):
+        if not is_closed(best, gap):
+            yield from _ParameterSearch(self, sign, best, gap).brackets()
+
+
+class _ParameterSearch(BranchAndBound[Array]):
+    """A region is a box of parameters, as [parameter, end]."""
+
+    most_rounds = _MOST_ROUNDS
+
+    def __init__(self, families: Branching, sign: int, known: Bracket, gap: Gap) -> None:
+        super().__init__(families.whole, known, gap, families.run)
+        self.families, self.sign = families, sign
+        self._tried: set[bytes] = set()
+
+    def _enough(self, value: float) -> float:
+        """While the whole bracket is wide, a box needs only a rough bound."""
+        gap, width = self.gap(value), self.best.width
+        return max(_BOX_GAP * gap, _BOX_WIDTH * width if width < math.inf else _FIRST_BOX_GAP * gap)
+
+    def relax(self, node: Node[Array]) -> Bracket:
+        return self.families.solve(node.region, self.sign, self._enough)
+
+    def attain(self, node: Node[Array]) -> Iterator[Bracket]:
+        if self.round >= _EAGER_ROUNDS and self.round % _GUESS_EVERY:
             return
-        boxes, floor = [self.whole], Bracket(best.outer, proof=best.proof)
-        for round_ in itertools.count():
-            for box in boxes:
-                relaxed = floor.merged(self._solve(box, sign, enough))
-                heapq.heappush(leaves, (relaxed.outer, next(serial), box, relaxed))
-            outer, _, box, relaxed = leaves[0]
-            proof = proofs.Parameters(outer, parts=tuple(leaf[3].proof for leaf in leaves if leaf[3].proof))
-            if outer == math.inf:
-                raise Infeasible(proof)
-            for guess in self._guesses(box, relaxed) if round_ < 30 or round_ % 8 == 0 else ():
-                if (
-                    guess.tobytes() not in tried
-                    and not self.run.expired
-                    and not is_closed(best.merged(Bracket(outer)), gap)
-                ):
-                    tried.add(guess.tobytes())
-                    point = np.stack([guess, guess], axis=1)
-                    found = self._solve(point, sign, lambda value: 100 * gap(value))
-                    if best.inner is None or found.outer < best.inner:
-                        found = self._solve(point, sign, lambda value: gap(value) / 4)
-                    best = best.merged(Bracket(inner=found.inner, witness=found.witness))
-            yield (best := best.merged(Bracket(outer, proof=proof)))
-            with np.errstate(all="ignore"):
-                shares = np.nan_to_num(np.diff(box)[:, 0] / np.diff(self.whole)[:, 0], nan=np.isinf(box).any() * 1.0)
-                axis = np.where(self.can_split, shares, -1.0).argmax()
-                middle = float(iv.middle(Interval(*box[axis]), 1.0))
-            # A relaxation that is itself far from converged is not helped by a smaller box.
-            is_stuck = round_ > 8 and 0.8 * best.width < relaxed.width < math.inf
-            if (
-                is_closed(best, gap)
-                or self.run.expired
-                or is_stuck
-                or round_ > 5000
-                or not self.can_split[axis]
-                or not box[axis, 0] < middle < box[axis, 1]
-            ):
+        for guess in self.families.guesses(node.region, node.relaxed):
+            if self.run.expired or is_closed(self.best, self.gap):
                 return
-            heapq.heappop(leaves)
-            boxes, floor = [box.copy(), box.copy()], Bracket(relaxed.outer, proof=relaxed.proof)
-            boxes[0][axis, 1] = boxes[1][axis, 0] = middle
+            if guess.tobytes() not in self._tried:
+                self._tried.add(guess.tobytes())
+                point = np.stack([guess, guess], axis=1)
+                found = self.families.solve(point, self.sign, lambda value: _TRIAL_GAP * self.gap(value))
+                if self.best.inner is None or found.outer < self.best.inner:
+                    found = self.families.solve(point, self.sign, lambda value: _MEMBER_GAP * self.gap(value))
+                yield Bracket(inner=found.inner, witness=found.witness)
+
+    def branch(self, node: Node[Array]) -> Sequence[Array] | Stop:
+        # A relaxation that is itself far from converged is not helped by a smaller box.
+        if self.round > _PATIENT_ROUNDS and _STALLED_SHARE * self.best.width < node.relaxed.width < math.inf:
+            return Stop.STALLED
+        box, whole, can_split = node.region, self.families.whole, self.families.can_split
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num(np.diff(box)[:, 0] / np.diff(whole)[:, 0], nan=np.isinf(box).any() * 1.0)
+            axis = np.where(can_split, shares, -1.0).argmax()
+            middle = float(iv.middle(Interval(*box[axis]), 1.0))
+        if not (can_split[axis] and box[axis, 0] < middle < box[axis, 1]):
+            return Stop.INDIVISIBLE
+        lower, upper = box.copy(), box.copy()
+        lower[axis, 1] = upper[axis, 0] = middle
+        return lower, upper
+
+    def prove(self, bound: float) -> Proof:
+        return proofs.Parameters(bound, parts=self.leaf_proofs())
