@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import heapq
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -19,7 +18,8 @@ from natext.core.problem import Problem
 from natext.core.program import Row
 from natext.core.proofs import Proof
 from natext.core.witnesses import Measure
-from natext.engine.run import Gap, Run, best_of, is_closed
+from natext.engine.algorithms.branch_and_bound import BranchAndBound, Node, Stop
+from natext.engine.run import Gap, Run, best_of
 from natext.engine.solvers.events.decisions import TooLarge
 from natext.engine.solvers.events.method import States
 from natext.engine.solvers.events.products import Box, chance_of
@@ -34,6 +34,9 @@ from natext.expressions.polynomials import Poly, at_least, coordinate, step
 _MOST_FREE = 14  # events in which the question is not monotone, and whose intervals overlap
 _MOST_CHECKED = 10  # events whose every subset is checked
 _MOST_BRANCHES = 100
+_NEW_ROWS = 4  # for each event, at a time
+_BOX_GAP = 1 / 4  # the share of the gap to which one box is solved
+_INDEPENDENT_TIME = 1 / 4  # the share of the time that is left, for a first witness
 
 Orthant = tuple[int, frozenset[str]]  # all of these occur (1), or none does (0)
 
@@ -157,13 +160,13 @@ class PositiveStates:
                     mass, floor = sum(m for own, m in atoms if names <= own), self._floor((value, names), box)
                     if mass < floor:
                         shortfalls[value, names] = floor - mass
-        return sorted(shortfalls, key=shortfalls.__getitem__, reverse=True)[: 4 * len(self.names)]
+        return sorted(shortfalls, key=shortfalls.__getitem__, reverse=True)[: _NEW_ROWS * len(self.names)]
 
-    def _solve(self, box: Box, sign: int, gap: Gap) -> Bracket:
+    def solve(self, box: Box, sign: int, gap: Gap) -> Bracket:
         """A relaxation on the box, which is exact at a point. There is a witness only if it fits every row."""
         while True:
             relaxed = _within(self.problem, box, more=[self._row(orthant, box) for orthant in self.orthants])
-            found = best_of(States(relaxed, self.run).minimise(sign, lambda value: gap(value) / 4))
+            found = best_of(States(relaxed, self.run).minimise(sign, lambda value: _BOX_GAP * gap(value)))
             measure = found.witness[0] if found.witness and len(self.names) <= _MOST_CHECKED else None
             if isinstance(measure, Measure) and not (broken := self._broken(measure, box)):
                 return found
@@ -172,25 +175,45 @@ class PositiveStates:
             self.orthants |= dict.fromkeys(broken)
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
-        whole, best, order = _worst_box(self.problem, sign), self.problem.vacuous(sign), itertools.count()
-        independent = States(_within(self.problem, whole, INDEPENDENT), self.run.within(self.run.remaining / 4))
-        for member in (independent, NestedStates(self.problem, self.run)):
+        whole, best = _worst_box(self.problem, sign), self.problem.vacuous(sign)
+        run = self.run.within(self.run.remaining * _INDEPENDENT_TIME)
+        for member in (States(_within(self.problem, whole, INDEPENDENT), run), NestedStates(self.problem, self.run)):
             found = best_of(member.minimise(sign, gap), gap)
             best = best.merged(Bracket(inner=found.inner, witness=found.witness))
-        heap: list[tuple[float, int, Box, Proof | None]] = []
-        boxes = [whole]
-        for _ in range(_MOST_BRANCHES):
-            for box in boxes:
-                found = self._solve(box, sign, gap)
-                heapq.heappush(heap, (found.outer, next(order), box, found.proof))
-                if found.witness and isinstance(measure := found.witness[0], Measure):
-                    own = tuple((sum(p[name] * mass for p, mass in measure.items()),) * 2 for name in self.names)
-                    found = found if own == box else self._solve(own, sign, gap)  # type: ignore[arg-type]
-                    best = best.merged(Bracket(inner=found.inner, witness=found.witness))
-            proof = proofs.Orthants(heap[0][0], parts=tuple(entry[3] for entry in heap if entry[3]))
-            yield (best := best.merged(Bracket(proof.bound, proof=proof)))
-            box = heapq.heappop(heap)[2]
-            index, (lo, hi) = max(enumerate(box), key=lambda item: item[1][1] - item[1][0])
-            if lo == hi or is_closed(best, gap) or self.run.expired or len(self.names) > _MOST_CHECKED:
-                return
-            boxes = [(*box[:index], half, *box[index + 1 :]) for half in ((lo, (lo + hi) / 2), ((lo + hi) / 2, hi))]
+        yield from _ChanceSearch(self, whole, sign, best, gap).brackets()
+
+
+class _ChanceSearch(BranchAndBound[Box]):
+    """A region is an interval for each event's probability."""
+
+    most_rounds = _MOST_BRANCHES
+    attains_when_made = True
+
+    def __init__(self, states: PositiveStates, whole: Box, sign: int, known: Bracket, gap: Gap) -> None:
+        super().__init__(whole, known, gap, states.run)
+        self.states, self.sign = states, sign
+
+    def relax(self, node: Node[Box]) -> Bracket:
+        return self.states.solve(node.region, self.sign, self.gap)
+
+    def attain(self, node: Node[Box]) -> Iterator[Bracket]:
+        """The best member with the probabilities of the relaxation's witness."""
+        found = node.relaxed
+        if found.witness and isinstance(measure := found.witness[0], Measure):
+            chances = (sum((p[name] * mass for p, mass in measure.items()), Fraction(0)) for name in self.states.names)
+            point = tuple((chance, chance) for chance in chances)
+            if point != node.region:
+                found = self.states.solve(point, self.sign, self.gap)
+            yield Bracket(inner=found.inner, witness=found.witness)
+
+    def branch(self, node: Node[Box]) -> Sequence[Box] | Stop:
+        box = node.region
+        index, (lo, hi) = max(enumerate(box), key=lambda item: item[1][1] - item[1][0])
+        if lo == hi:
+            return Stop.INDIVISIBLE
+        if len(box) > _MOST_CHECKED:
+            return Stop.STALLED
+        return [(*box[:index], half, *box[index + 1 :]) for half in ((lo, (lo + hi) / 2), ((lo + hi) / 2, hi))]
+
+    def prove(self, bound: float) -> Proof:
+        return proofs.Orthants(bound, parts=self.leaf_proofs())
