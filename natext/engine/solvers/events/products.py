@@ -6,9 +6,9 @@ its own end gives the iterated bound, which is the answer under ``irrelevant`` a
 
 from __future__ import annotations
 
-import heapq
-import itertools
+import functools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,8 +17,9 @@ import numpy as np
 from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.program import Row
-from natext.core.proofs import Infeasible
+from natext.core.proofs import Infeasible, Proof
 from natext.core.witnesses import Measure
+from natext.engine.algorithms.branch_and_bound import BranchAndBound, Node, Stop
 from natext.engine.run import Gap, Run
 from natext.engine.solvers.events.trellis import Trellis, as_integers
 from natext.expressions import clock
@@ -32,6 +33,7 @@ CORNERS = "the expectation is linear in each event's probability, and no corner 
 _HAIR = Fraction(1, 2**44)
 _MOST_ATOMS = 20_000
 _MOST_BRANCHES = 200_000
+_FAINTEST_GAIN, _FAINTEST_PULL = 5e-324, 1e-300  # stand in for amounts too small for a float
 
 Box = tuple[tuple[Fraction, Fraction], ...]
 
@@ -108,23 +110,25 @@ class Corners:
             no, yes = cost * scale + values[layer.children]
             slope = yes - no
             # A gain too small for a float must keep its sign.
-            slopes.append((slope / (scale * self.unit)).astype(float) + 5e-324 * ((slope > 0) * 1.0 - (slope < 0)))
+            slopes.append(
+                (slope / (scale * self.unit)).astype(float) + _FAINTEST_GAIN * ((slope > 0) * 1.0 - (slope < 0))
+            )
             values, scale = no * unit + np.minimum(slope * lo, slope * hi), scale * unit
         return self.constant + Fraction(values[0], scale * self.unit), slopes[::-1]
 
-    def _pulls(self, box: Box, slopes: Sequence[Array]) -> Array:
+    def pulls(self, box: Box, slopes: Sequence[Array]) -> Array:
         """[event, (down, up)]: how much the nodes that want each end would lose at the other."""
         reach: Array = np.ones(1)
         pulls = []
         for layer, ends, slope in zip(self.trellis.layers, box, slopes, strict=True):
             lo, hi = map(nearest, ends)
             wishes = (np.maximum(side * slope, 0) for side in (1, -1))
-            pulls.append([(hi - lo) * (reach @ wish) + 1e-300 * (lo < hi and wish.any()) for wish in wishes])
+            pulls.append([(hi - lo) * (reach @ wish) + _FAINTEST_PULL * (lo < hi and wish.any()) for wish in wishes])
             chance = np.where(slope < 0, hi, lo)
             reach = np.bincount(layer.children.ravel(), np.concatenate([reach * (1 - chance), reach * chance]))
         return np.array(pulls)
 
-    def _corner(self, box: Box, pulls: Array) -> list[Fraction]:
+    def corner(self, box: Box, pulls: Array) -> list[Fraction]:
         return [ends[bool(up > down)] for ends, (down, up) in zip(box, pulls, strict=True)]
 
     def attained(self, corner: Sequence[Fraction]) -> Bracket:
@@ -135,36 +139,18 @@ class Corners:
         )
         return Bracket(inner=round_up(self.iterate(tuple((p, p) for p in point))[0]), witness=witness)
 
-    def _proved(self, bound: Fraction, argument: str) -> Bracket:
-        return Bracket(round_down(bound), proof=proofs.Recomputed(round_down(bound), argument, rests_on=self.reasons))
+    def proof(self, bound: float, argument: str) -> Proof:
+        return proofs.Recomputed(bound, argument, rests_on=self.reasons)
 
     def independent(self, objective: Poly, gap: Gap, run: Run) -> Iterator[Bracket]:
-        """Branch and bound. Among twins, only corners with the low ends first need be seen."""
-        order, best, classes = itertools.count(), Bracket(), None
-
-        def entry(box: Box) -> tuple[Fraction, int, Box, Array]:
-            bound, slopes = self.iterate(box)
-            return bound, -next(order), box, self._pulls(box, slopes)
-
-        heap = [entry(self.whole)]
-        while True:
-            bound, _, box, pulls = heapq.heappop(heap)
-            best = best.merged(self._proved(bound, CORNERS)).merged(self.attained(self._corner(box, pulls)))
-            yield best
-            regrets = pulls.min(axis=1)
-            if not regrets.any() or best.width <= gap(best.outer) or run.expired or len(heap) > _MOST_BRANCHES:
-                return
-            classes = classes or twins(objective, self.trellis.names, self.whole)
-            members = [i for i in classes[regrets.argmax()] if box[i][0] < box[i][1]]
-            middle = len(members) // 2
-            for side, fixed in enumerate((members[: middle + 1], members[middle:])):
-                heapq.heappush(heap, entry(tuple((e[side],) * 2 if i in fixed else e for i, e in enumerate(box))))
+        return _CornerSearch(self, objective, gap, run).brackets()
 
     def irrelevant(self) -> Bracket:
         """The iterated bound, with the distribution that attains it if that is a product or is small."""
         bound, slopes = self.iterate(self.whole)
-        pulls = self._pulls(self.whole, slopes)
-        best = self._proved(bound, ITERATED).merged(self.attained(self._corner(self.whole, pulls)))
+        pulls = self.pulls(self.whole, slopes)
+        outer = round_down(bound)
+        best = Bracket(outer, proof=self.proof(outer, ITERATED)).merged(self.attained(self.corner(self.whole, pulls)))
         if not pulls.min(axis=1).any() or 2 ** len(slopes) > _MOST_ATOMS:
             return best
         paths: list[tuple[tuple[int, ...], int, int, Fraction]] = [((), 0, 0, Fraction(1))]
@@ -180,3 +166,54 @@ class Corners:
         names = self.trellis.names
         measure = Measure.of((dict(zip(names, map(Fraction, state), strict=True)), mass) for state, *_, mass in paths)
         return best.merged(Bracket(inner=round_up(value), witness=(measure,)))
+
+
+@dataclass(frozen=True, slots=True)
+class _Face:
+    """A box in which some events are fixed at an end, with its iterated bound."""
+
+    box: Box
+    bound: Fraction
+    pulls: Array
+
+    @staticmethod
+    def of(corners: Corners, box: Box) -> _Face:
+        bound, slopes = corners.iterate(box)
+        return _Face(box, bound, corners.pulls(box, slopes))
+
+
+class _CornerSearch(BranchAndBound[_Face]):
+    most_rounds = _MOST_BRANCHES
+
+    def __init__(self, corners: Corners, objective: Poly, gap: Gap, run: Run) -> None:
+        super().__init__(_Face.of(corners, corners.whole), Bracket(), gap, run)
+        self.corners, self.objective = corners, objective
+
+    @functools.cached_property
+    def _twins(self) -> list[list[int]]:
+        return twins(self.objective, self.corners.trellis.names, self.corners.whole)
+
+    def rank(self, node: Node[_Face], serial: int) -> tuple[Fraction, int]:
+        """Of equal bounds the newest, which is the nearest to a corner."""
+        return node.region.bound, -serial
+
+    def relax(self, node: Node[_Face]) -> Bracket:
+        return Bracket(round_down(node.region.bound))
+
+    def attain(self, node: Node[_Face]) -> Iterator[Bracket]:
+        yield self.corners.attained(self.corners.corner(node.region.box, node.region.pulls))
+
+    def branch(self, node: Node[_Face]) -> Sequence[_Face] | Stop:
+        """Among twins, only corners with the low ends first need be seen."""
+        box, regrets = node.region.box, node.region.pulls.min(axis=1)
+        if not regrets.any():
+            return Stop.INDIVISIBLE
+        members = [i for i in self._twins[regrets.argmax()] if box[i][0] < box[i][1]]
+        middle = len(members) // 2
+        return [
+            _Face.of(self.corners, tuple((ends[side],) * 2 if i in fixed else ends for i, ends in enumerate(box)))
+            for side, fixed in enumerate((members[: middle + 1], members[middle:]))
+        ]
+
+    def prove(self, bound: float) -> Proof:
+        return self.corners.proof(bound, CORNERS)
