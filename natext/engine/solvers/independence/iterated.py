@@ -17,7 +17,7 @@ from natext.core.witnesses import Measure
 from natext.engine.algorithms.column_generation import Extension
 from natext.engine.algorithms.witness import Weigher
 from natext.engine.run import Gap, is_closed
-from natext.engine.solvers.independence.knots import MOST_ROWS, added_rows, first_knots, own_rows
+from natext.engine.solvers.independence.knots import MOST_ROWS, ROOM_TO_GROW, added_rows, first_knots, own_rows
 from natext.engine.solvers.independence.products import Relaxed
 from natext.engine.solvers.independence.responses import ProductSearch, respond
 from natext.expressions.numbers import round_up
@@ -51,7 +51,7 @@ class Iterated(Relaxed):
             yield (best := best.merged(self._attain(support, responses, sign, gap)))
             finer = self.refined(support, program.rows, knots or first_knots(program), [(0, 1)])
             rows = added_rows(program, program.rows, finer, [(program.axes[0], program.axes[1])])
-            if is_closed(best, gap) or finer == knots or len(rows) > MOST_ROWS - 100 or self.run.expired:
+            if is_closed(best, gap) or finer == knots or len(rows) > MOST_ROWS - ROOM_TO_GROW or self.run.expired:
                 return
             extension, knots = Extension(replace(program, rows=(*program.rows, *rows)), self.run), finer
 

@@ -20,6 +20,7 @@ from natext.expressions.polynomials import Poly, all_atoms, at_least, coordinate
 Knots = Mapping[str, Mapping[Fraction, bool]]
 
 MOST_ROWS = 900
+ROOM_TO_GROW = 100  # rows that must be free for knots to be added
 _NEW_KNOTS = 4
 
 
