@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from natext.core.bracket import Bracket
 from natext.core.laws import FAR
 from natext.core.problem import Problem
 from natext.core.witnesses import Cloud
+from natext.engine.algorithms.boxes import Boxes
 from natext.engine.run import Gap, Run
 from natext.engine.solvers.focal.worst import integrand_of
 from natext.expressions import intervals as iv
@@ -20,6 +21,9 @@ from natext.expressions.nodes import walk
 
 _AT_ONCE = 512
 _MOST_BOXES = 200_000
+_TRIED = 16  # of the best boxes, in which points are tried
+_LEAST_WIDTH = 1e-9  # of a side, as a share of its range
+_SETTLED_GAP = 0.9  # a box whose bound is within this share of the gap from the best value is left alone
 
 
 class Search:
@@ -36,54 +40,38 @@ class Search:
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         names, integrand = list(self.problem.ranges), integrand_of(self.problem.query, sign)
 
-        def on(lo: Array, hi: Array) -> Interval:
-            return integrand({name: Interval(lo[:, i], hi[:, i]) for i, name in enumerate(names)})
+        def on(sides: Iterable[Interval]) -> Interval:
+            return integrand(dict(zip(names, sides, strict=True)))
 
-        best = self.problem.vacuous(sign)
-        first, last = (np.array([float(ends[side]) for ends in self.problem.ranges.values()]) for side in (0, 1))
-        lo, hi = (np.array([[self.problem.box[name][side] for name in names]]) for side in (0, 1))
-        bounds, settled, scale = (
-            np.array([best.outer]),
-            math.inf,
-            np.where(np.isfinite(last - first), last - first, 1.0),
-        )
-        while len(bounds) and len(bounds) < _MOST_BOXES and not self.run.expired:
-            order = np.argsort(bounds)
-            now, later = order[:_AT_ONCE], order[_AT_ONCE:]
+        best, settled = self.problem.vacuous(sign), math.inf
+        first, last = (np.array([[float(ends[side])] for ends in self.problem.ranges.values()]) for side in (0, 1))
+        lo, hi = (np.array([[self.problem.box[name][side]] for name in names]) for side in (0, 1))
+        boxes, scale = Boxes(lo, hi, np.array([best.outer])), np.where(np.isfinite(last - first), last - first, 1.0)
+        while 0 < len(boxes.bounds) < _MOST_BOXES and not self.run.expired:
+            order = np.argsort(boxes.bounds)
+            now, later = boxes.take(order[:_AT_ONCE]), boxes.take(order[_AT_ONCE:])
             with np.errstate(all="ignore"):
-                middle = iv.middle(Interval(lo[now], hi[now]), scale)
-                # The best boxes also try the point nearest to the ends of the ranges, where extremes often are.
-                edge = np.where(lo[now] <= first, first, np.where(hi[now] >= last, last, middle))
-                points = np.clip(
-                    np.clip(np.vstack([middle[:16], edge[:16], lo[now][:1], hi[now][:1]]), first, last), -FAR, FAR
-                )
-                values = np.fmin(on(points, points).hi, math.inf)
+                middle = iv.middle(Interval(now.lo, now.hi), scale)
+                points = _trial_points(now, middle, first, last)
+                values = np.fmin(on(map(Interval, points, points)).hi, math.inf)
                 if values.min() < math.inf:
-                    atoms = {name: points[values.argmin(), [i]] for i, name in enumerate(names)}
+                    atoms = dict(zip(names, points[:, [values.argmin()]], strict=True))
                     best = best.merged(Bracket(inner=float(values.min()), witness=(Cloud(atoms, np.ones(1)),)))
-                can_cut = (
-                    (lo[now] < middle)
-                    & (middle < hi[now])
-                    & (hi[now] - lo[now] > 1e-9 * scale)
-                    & (np.abs(middle) < FAR)
-                )
-                size = np.where(
-                    can_cut, np.fmin((hi[now] - lo[now]) / (scale + np.abs(middle) * np.isinf(last - first)), 1.0), -1.0
-                )
-                is_cut = can_cut.any(axis=1)
-                settled = min(settled, bounds[now].min(where=~is_cut, initial=math.inf))
-                now, cut = now[is_cut], (np.arange(np.count_nonzero(is_cut)), size.argmax(axis=1)[is_cut])
-                upper_lo, lower_hi = lo[now], hi[now]
-                upper_lo[cut] = lower_hi[cut] = middle[is_cut][cut]
-                new_lo, new_hi = np.vstack([lo[now], upper_lo]), np.vstack([lower_hi, hi[now]])
-                new_bounds = np.fmax(np.tile(bounds[now], 2), on(new_lo, new_hi).lo)
-            lo, hi, bounds = (
-                np.vstack([lo[later], new_lo]),
-                np.vstack([hi[later], new_hi]),
-                np.concatenate([bounds[later], new_bounds]),
-            )
-            is_open = bounds < (math.inf if best.inner is None else best.inner - 0.9 * gap(best.inner))
-            settled = min(settled, bounds.min(where=~is_open, initial=math.inf))
-            lo, hi, bounds = lo[is_open], hi[is_open], bounds[is_open]
-            outer = float(min(settled, bounds.min(initial=math.inf)))
+                can_cut = now.can_cut(middle, _LEAST_WIDTH * scale) & (np.abs(middle) < FAR)
+                size = np.fmin((now.hi - now.lo) / (scale + np.abs(middle) * np.isinf(last - first)), 1.0)
+                axes, is_cut = np.where(can_cut, size, -1.0).argmax(axis=0), can_cut.any(axis=0)
+                settled = min(settled, now.bounds.min(where=~is_cut, initial=math.inf))
+                halves = now.take(is_cut).halved(middle[:, is_cut], axes[is_cut], lambda sides: on(sides).lo)
+            boxes = later.followed_by(halves)
+            is_open = boxes.bounds < (math.inf if best.inner is None else best.inner - _SETTLED_GAP * gap(best.inner))
+            settled = min(settled, boxes.bounds.min(where=~is_open, initial=math.inf))
+            boxes = boxes.take(is_open)
+            outer = float(min(settled, boxes.bounds.min(initial=math.inf)))
             yield (best := best.merged(Bracket(outer, proof=proofs.Envelope(outer))))
+
+
+def _trial_points(boxes: Boxes, middle: Array, first: Array, last: Array) -> Array:
+    """The best boxes also try the point nearest to the ends of the ranges, where extremes often are."""
+    edge = np.where(boxes.lo <= first, first, np.where(boxes.hi >= last, last, middle))
+    points = np.hstack([middle[:, :_TRIED], edge[:, :_TRIED], boxes.lo[:, :1], boxes.hi[:, :1]])
+    return np.clip(np.clip(points, first, last), -FAR, FAR)

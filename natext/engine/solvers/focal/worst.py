@@ -16,6 +16,7 @@ from natext.core.lattice import LatticeLaw
 from natext.core.laws import FAR, ContinuousLaw, FiniteLaw, Law, Slices
 from natext.core.problem import Problem
 from natext.core.scaling import Range
+from natext.engine.algorithms.boxes import Boxes
 from natext.engine.run import Run, Tolerance, best_of
 from natext.engine.solvers.linear import Linear
 from natext.expressions import intervals as iv
@@ -119,37 +120,24 @@ def worst_on(
     # Branch and bound within the focal sets, down to the width by which the slices blur their ends anyway.
     blur = np.nan_to_num([(box.left_hi - box.left_lo + box.right_hi - box.right_lo) / 2 for box in boxes], posinf=0.0)
     starts, stops = (np.array([box.hull[end][owner] for box in boxes]) for end in (0, 1))
-    bounds, floor = lo[owner], np.full(count, math.inf)
+    pieces, floor = Boxes(starts, stops, lo[owner]), np.full(count, math.inf)
     searched, close = owner, 1e-7 * np.nan_to_num(np.minimum(np.abs(hi), hi - lo), posinf=0.0)
     for level in range(depth):
-        size = np.maximum(np.abs(np.clip(0.0, starts, stops)), 1.0)
-        middle = iv.middle(Interval(starts, stops), size)
-        can_cut = (stops - starts > blur[:, owner]) & (starts < middle) & (middle < stops)
+        size = np.maximum(np.abs(np.clip(0.0, pieces.lo, pieces.hi)), 1.0)
+        middle = iv.middle(Interval(pieces.lo, pieces.hi), size)
+        can_cut = pieces.can_cut(middle, blur[:, owner])
         can_cut[[i for i in range(len(laws)) if i not in wide]] = False
-        go_on = can_cut.any(axis=0) & (bounds < hi[owner] - close[owner])
+        go_on = can_cut.any(axis=0) & (pieces.bounds < hi[owner] - close[owner])
         if not go_on.any() or np.count_nonzero(go_on) > max(_MOST_PIECES, 2 * count):
             break
-        np.minimum.at(floor, owner[~go_on], bounds[~go_on])
-        owner, bounds, starts, stops, middle = (
-            owner[go_on],
-            bounds[go_on],
-            starts[:, go_on],
-            stops[:, go_on],
-            middle[:, go_on],
-        )
+        np.minimum.at(floor, owner[~go_on], pieces.bounds[~go_on])
+        owner, pieces, middle = owner[go_on], pieces.take(go_on), middle[:, go_on]
         attempt(owner, middle)
         turn = wide[level % len(wide)]
-        cut = (
-            ((np.arange(len(laws))[:, None] - turn) % len(laws) + len(laws) * ~can_cut[:, go_on]).argmin(axis=0),
-            np.arange(len(owner)),
-        )
-        upper_starts, lower_stops = starts.copy(), stops.copy()
-        upper_starts[cut] = lower_stops[cut] = middle[cut]
-        owner, starts, stops = np.tile(owner, 2), np.hstack([starts, upper_starts]), np.hstack([lower_stops, stops])
-        bounds = np.maximum(
-            np.tile(bounds, 2), on([Interval(*side) for side in zip(starts, stops, strict=True)], owner).lo
-        )
-    np.minimum.at(floor, owner, bounds)
+        axes = ((np.arange(len(laws))[:, None] - turn) % len(laws) + len(laws) * ~can_cut[:, go_on]).argmin(axis=0)
+        owner = np.tile(owner, 2)
+        pieces = pieces.halved(middle, axes, lambda sides: on(sides, owner).lo)  # noqa: B023
+    np.minimum.at(floor, owner, pieces.bounds)
     lo[searched] = np.minimum(floor, hi)[searched]
     return Worst(lo, hi, targets)
 
