@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
+from natext.core.hats import Bump, hats_between
 from natext.core.laws import Law
 from natext.core.program import Row
 from natext.core.scaling import Range
@@ -15,7 +15,7 @@ from natext.core.witnesses import Factor
 from natext.expressions.intervals import Array
 from natext.expressions.nodes import Node
 from natext.expressions.numbers import Extended
-from natext.expressions.polynomials import Poly, at_least, coordinate, step
+from natext.expressions.polynomials import Poly, coordinate, step
 
 
 class Spanned(NamedTuple):
@@ -24,13 +24,6 @@ class Spanned(NamedTuple):
     row: Row
     lo: Extended
     hi: Extended
-
-
-class Bump(NamedTuple):
-    poly: Poly
-    area: Fraction
-    lo: Fraction
-    hi: Fraction
 
 
 @dataclass(frozen=True)
@@ -50,26 +43,7 @@ class Basis:
 
     def bumps(self, lo: Extended, hi: Extended) -> list[Bump]:
         """Non-negative gambles, in order, that sum to 1 strictly between the knots from lo to hi, but for breaks."""
-        x, knots = coordinate(self.name), [knot for knot in self.knots if lo <= knot <= hi]
-        hats: list[list[Bump]] = [[]]
-        for a, b in itertools.pairwise(knots):
-            is_open = b in self.breaks or b == knots[-1]
-            cell = Bump(at_least(2, [1 - step(x - a, strict=False), step(x - b, strict=is_open)]), b - a, a, b)
-            if self.sloped:
-                rising = cell._replace(poly=cell.poly * (x - a) * (1 / cell.area), area=cell.area / 2)
-                hats[-1].append(rising._replace(poly=cell.poly - rising.poly))
-                cell = rising
-            hats += [[cell], []] if is_open or not self.sloped else [[cell]]
-        return [
-            Bump(
-                Poly.combination((1, half.poly) for half in hat),
-                Fraction(sum(half.area for half in hat)),
-                hat[0].lo,
-                hat[-1].hi,
-            )
-            for hat in hats
-            if hat
-        ]
+        return hats_between(self.name, [k for k in self.knots if lo <= k <= hi], self.breaks, sloped=self.sloped)
 
     def without_atoms(self, lo: Extended, hi: Extended, reason: str, *, but: Fraction | None = None) -> list[Spanned]:
         """Rows that leave no mass at the points from lo to hi that the hats leave out."""

@@ -13,6 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from natext.core.decimals import short as short
 from natext.core.laws import ContinuousLaw, FiniteLaw, Law, Slices
 from natext.core.problem import Problem
 from natext.core.program import Row
@@ -119,12 +120,6 @@ def tail_rows(law: Law, slices: Slices, knots: Sequence[Fraction]) -> Iterator[S
                 total = float((slices.mass * sizes).sum() + np.max(error.hi))
             if 0 < total < math.inf:
                 yield Spanned(Row(exact(float(f"{total * 1.001:.5g}")) - moment, law.reason, kind="law"), knot, knot)
-
-
-def short(value: float, unit: float) -> Fraction:
-    """The value to no more decimal places than the unit has."""
-    power = Fraction(10) ** math.floor(math.log10(max(unit, 1e-300)))
-    return round(Fraction(value) / power) * power
 
 
 def first_knots(problem: Problem, name: str, count: int) -> list[Fraction]:

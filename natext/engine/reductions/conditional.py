@@ -13,6 +13,7 @@ from fractions import Fraction
 
 from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.decimals import short
 from natext.core.dependence import UNKNOWN
 from natext.core.problem import Problem
 from natext.core.program import Row
@@ -33,12 +34,6 @@ _TINY = 1e-300
 
 def _relative(rtol: float, atol: float = _TINY) -> Gap:
     return lambda value: atol + (rtol * abs(value) if math.isfinite(value) else 0.0)
-
-
-def _short(value: float, room: float) -> Fraction:
-    """A nearby number with few digits, for which exact multipliers are simple fractions."""
-    unit = Fraction(10) ** math.floor(math.log10(max(room, _TINY)))
-    return round(Fraction(value) / unit) * unit
 
 
 def _shifted(level: Fraction, excess: float, least: float, most: float) -> Extended | None:
@@ -227,7 +222,7 @@ class Conditional:
             # Just above the root a witness settles the sign, and just below it a proof does. Each miss aims wider.
             side = 1 if high > guess + 0.45 * allowed and not misses % 2 else -1
             step = max(0.3 * allowed * 30 ** max(misses - 1, 0), doubt * (misses > 1))
-            level = _short(min(max(guess + side * step, (guess + best.outer) / 2), high), step / 2)
+            level = short(min(max(guess + side * step, (guess + best.outer) / 2), high), step / 2)
             # Where the condition can vanish, the least excess below the root is 0, and only an exact proof will do.
             atol = 0.0 if misses and not least else step * mass / 2 * 1e-3**misses
             is_steady = least > mass / 4  # then even an unsettled sign bounds the root well

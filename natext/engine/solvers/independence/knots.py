@@ -8,13 +8,15 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 
+from natext.core.decimals import short
+from natext.core.hats import hats_over
 from natext.core.line import thresholds
 from natext.core.program import Axis, Program, Row
 from natext.core.witnesses import Measure
 from natext.engine.algorithms.pricing.arrangement import half_planes, has_straight_edges
 from natext.expressions.calculus import UndecidedError, atoms_at
 from natext.expressions.numbers import nearest
-from natext.expressions.polynomials import Poly, all_atoms, at_least, coordinate, step
+from natext.expressions.polynomials import Poly, all_atoms, coordinate, step
 
 # For each variable, its knots and whether the weights may jump at each.
 Knots = Mapping[str, Mapping[Fraction, bool]]
@@ -22,6 +24,10 @@ Knots = Mapping[str, Mapping[Fraction, bool]]
 MOST_ROWS = 900
 ROOM_TO_GROW = 100  # rows that must be free for knots to be added
 _NEW_KNOTS = 4
+_KNOT_DIGITS = 7
+_SAME_KNOT = 1e-5  # the relative distance within which two knots are one
+_LEAST_BREACH, _LEAST_SHARE = 1e-9, 1e-3  # that earn a knot: in a row's own scale, and of the worst breach
+_REACH = 64  # times the farthest knot so far, beyond which no new one goes
 
 
 def own_rows(rows: Iterable[Row], name: str) -> list[Row]:
@@ -44,38 +50,6 @@ def product_row(row: Row, other: Row) -> Row:
 
 def weight_row(poly: Poly, name: str, scale: float = 1.0) -> Row:
     return Row(poly, f"a weight on {name}", kind="weight", scale=scale)
-
-
-def hats(axis: Axis, knots: Mapping[Fraction, bool], *, sloped: bool) -> list[Poly]:
-    """Non-negative weights that sum to 1: linear between knots if sloped, and constant on the tails."""
-    x = coordinate(axis.name)
-    places = sorted(
-        {*(k for k in knots if axis.lo <= k <= axis.hi), *(e for e in (axis.lo, axis.hi) if isinstance(e, Fraction))}
-    )
-    if not places or axis.lo == axis.hi:
-        return []
-    jumps = [knots.get(k, False) for k in places]
-    at_most = [
-        Poly.number(0) if k == axis.lo and not jump else step(x - k, strict=False)
-        for k, jump in zip(places, jumps, strict=True)
-    ]
-    below = [
-        step(x - k, strict=True) if jump else closed for k, jump, closed in zip(places, jumps, at_most, strict=True)
-    ]
-    pieces = [[below[0] if axis.lo < places[0] else Poly.number(0)]]  # grouped by the weight that they add to
-    for i, k in enumerate(places):
-        if jumps[i]:
-            pieces += [[at_most[i] - below[i]], []]
-        if i + 1 < len(places):
-            inside = at_least(2, [1 - at_most[i], below[i + 1]])
-            rising = inside * (x - k) * (1 / (places[i + 1] - k))
-            pieces += [[rising]] if sloped else [[inside], []]
-            if sloped:
-                pieces[-2].append(inside - rising)
-    if places[-1] < axis.hi:
-        pieces[-1].append(1 - at_most[-1])
-    weights = (Poly.combination((1, piece) for piece in group) for group in pieces)
-    return [weight for weight in weights if weight.terms]
 
 
 def tail_ramps(axis: Axis, knots: Iterable[Fraction]) -> Iterator[Poly]:
@@ -103,7 +77,7 @@ def _sloped_lines(program: Program) -> set[tuple[Fraction, Fraction]]:
 
 
 def _is_near(a: Fraction, b: Fraction, axis: Axis) -> bool:
-    return abs(nearest(a) - nearest(b)) <= 1e-5 * max(axis.scale, abs(nearest(a)))
+    return abs(nearest(a) - nearest(b)) <= _SAME_KNOT * max(axis.scale, abs(nearest(a)))
 
 
 def with_images(program: Program, knots: Knots, new: Knots) -> Knots:
@@ -134,10 +108,8 @@ def first_knots(program: Program) -> Knots:
     return with_images(program, cuts, cuts)
 
 
-def tidy(value: Fraction, axis: Axis, digits: int = 7) -> Fraction:
-    """A short number nearby, which keeps exact arithmetic cheap."""
-    unit = Fraction(10) ** (math.floor(math.log10(max(abs(nearest(value)), axis.scale))) - digits)
-    return round(value / unit) * unit
+def tidy(value: Fraction, axis: Axis) -> Fraction:
+    return short(value, max(abs(nearest(value)), axis.scale), _KNOT_DIGITS)
 
 
 def separating_knots(
@@ -162,7 +134,7 @@ def separating_knots(
     new: dict[Fraction, bool] = {}
     worst, taken = max(breach.values(), default=0.0), set()
     for at in sorted(breach, key=breach.__getitem__, reverse=True):
-        if len(new) == _NEW_KNOTS or breach[at] < max(1e-9, 1e-3 * worst):
+        if len(new) == _NEW_KNOTS or breach[at] < max(_LEAST_BREACH, _LEAST_SHARE * worst):
             break
         index = bisect.bisect_left(places, at)
         near = min(places[max(index - 1, 0) : index + 1], key=lambda k: abs(k - at), default=None)
@@ -172,7 +144,7 @@ def separating_knots(
                 new[near] = True
         elif index not in taken:
             taken.add(index)
-            farthest = 64 * max([axis.scale, *(abs(nearest(k)) for k in places)])
+            farthest = _REACH * max([axis.scale, *(abs(nearest(k)) for k in places)])
             new[tidy(min(max(at, Fraction(-farthest)), Fraction(farthest)), axis)] = False
     return new
 
@@ -193,7 +165,7 @@ def added_rows(program: Program, rows: Sequence[Row], knots: Knots, weighted: Se
         own, most = dict(knots[y.name]), MOST_ROWS // len(weighted) // max(len(stated), 1)
         while len(own) + 2 * sum(own.values()) > most > 0:
             own = dict(sorted(own.items())[1::2])
-        weights = [weight_row(hat, y.name) for hat in hats(y, own, sloped=sloped)] if most else []
+        weights = [weight_row(hat, y.name) for hat in hats_over(y, own, sloped=sloped)] if most else []
         weights += [weight_row(ramp, y.name, y.scale) for ramp in tail_ramps(y, own)] * has_cross_terms(program)
         result += itertools.starmap(product_row, itertools.product(stated, weights))
     return result
