@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -224,7 +224,7 @@ def _simplest(value: float, tolerance: float) -> Fraction:
     return simple if abs(simple - Fraction(value)) <= tolerance * abs(value) else Fraction(value)
 
 
-def require_strict_rows(program: Program, run: Run) -> None:
+def require_strict_rows(program: Program, run: Run, extend: Callable[[Program, Run], Extension] = Extension) -> None:
     """Raise Infeasible if the other rows force a strict one to hold with equality.
 
     The distributions that fit are a convex set, so strict rows that can each hold can all hold together.
@@ -232,7 +232,7 @@ def require_strict_rows(program: Program, run: Run) -> None:
     relaxed = tuple(replace(row, strict=False) for row in program.rows)
     for row in program.rows:
         if row.strict:
-            extension = Extension(Program(row.poly, relaxed, program.axes), run)
+            extension = extend(Program(row.poly, relaxed, program.axes), run)
             floor = 1e-300 * extension.pool.typical_cost
             best = best_of(extension.minimise(-1, lambda value, floor=floor: abs(value) / 2 + floor, attain=False))  # type: ignore[misc]
             if best.proof and best.outer >= 0:

@@ -11,20 +11,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FiniteLaw
 from natext.core.problem import Problem
 from natext.core.program import Axis, Program, Row
-from natext.core.proofs import Infeasible
-from natext.engine.run import Gap, Method, Run, best_of
+from natext.engine.algorithms.column_generation import require_strict_rows
+from natext.engine.run import Gap, Method, Run
 from natext.engine.solvers.events.decisions import TooLarge, is_logical
 from natext.engine.solvers.events.pricing import StateExtension
 from natext.engine.solvers.events.products import Chance, Corners, chance_of
 from natext.engine.solvers.events.trellis import Trellis
 from natext.expressions import clock
 from natext.expressions.nodes import walk
-from natext.expressions.polynomials import Poly
 
 _LEAST_SECONDS = 0.5  # for a diagram, so that a small one is never given up
 
@@ -95,19 +93,18 @@ class _AnyDependence:
         with clock.at_most(self._patience if self.rows else math.inf):
             trellis = _trellis(problem, self.rows, run)
         trellis = trellis or self._relaxed()
-        self.extension = trellis and self._extension(problem.objective, self.rows, trellis)
-        for row in self.rows if trellis else ():
-            if row.strict and trellis:
-                self._require_room(row, trellis.names)
+        self.extension = None
+        if trellis:
+            names = trellis.names
+            axes = tuple(Axis(name, Fraction(0), Fraction(1)) for name in names)
+            program = Program(problem.objective, tuple(self.rows), axes)
+            self.extension = StateExtension(program, run, trellis)
+            require_strict_rows(program, run, lambda own, run: StateExtension(own, run, Trellis(own.polys, names)))
 
     @property
     def _patience(self) -> float:
         """Seconds for a diagram, which leave some for a smaller one."""
         return max(self.run.remaining / 2, _LEAST_SECONDS)
-
-    def _extension(self, objective: Poly, rows: Sequence[Row], trellis: Trellis) -> StateExtension:
-        axes = tuple(Axis(name, Fraction(0), Fraction(1)) for name in trellis.names)
-        return StateExtension(Program(objective, tuple(rows), axes), self.run, trellis)
 
     def _relaxed(self) -> Trellis | None:
         """Leave out the statements that tie the most distant events, which keeps the outer ends safe."""
@@ -129,14 +126,6 @@ class _AnyDependence:
                 return None
         self.run.effort.notes.append("the question's logic is too tangled to price its states")
         return None
-
-    def _require_room(self, row: Row, names: Sequence[str]) -> None:
-        """Raise Infeasible if the other rows force a strict one to hold with equality."""
-        rows = [replace(other, strict=False) for other in self.rows]
-        extension = self._extension(row.poly, rows, Trellis([row.poly, *(other.poly for other in rows)], names))
-        best = best_of(extension.minimise(-1, lambda value: abs(value) / 2 + 1e-300, attain=False))
-        if best.proof and best.outer >= 0:
-            raise Infeasible(proofs.Strict(best.outer, parts=(best.proof,), rests_on=(row.reason,)))
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         yield (vacuous := self.problem.vacuous(sign))
