@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import math
 import os
 from collections.abc import Collection, Mapping
@@ -16,12 +15,12 @@ import numpy as np
 from natext.core.program import Row
 from natext.core.proofs import Proof
 from natext.core.tables import ModeTable
-from natext.core.witnesses import Factor, Measure, product_of
+from natext.core.witnesses import Factor, product_of
 from natext.engine.attained import attained
 from natext.engine.run import Run, Tolerance, is_closed
 from natext.engine.solve import Outcome
+from natext.engine.solvers.witness_values import exact_expectation
 from natext.errors import InputError
-from natext.expressions.evaluate import evaluate_exactly
 from natext.expressions.gambles import Expression, Operand, Variable, as_expression, wrap
 from natext.expressions.intervals import Array
 from natext.expressions.normal_form import to_node
@@ -82,18 +81,10 @@ class Witness(Displayed):
             share = self.expectation(gamble.given)
             return self.expectation(gamble.gamble * gamble.given) / share if share else math.nan
         expression = gamble.gamble if isinstance(gamble, Prevision) else as_expression(gamble)
+        if (value := exact_expectation(expression._node, self._factors, frozenset(self._flags))) is not None:
+            return nearest(value)
         with np.errstate(under="ignore"):
-            rounded = math.fsum(self.weights * expression(**self.atoms))
-        measures = [factor for factor in self._factors if isinstance(factor, Measure)]
-        if len(measures) < len(self._factors) or len(self.weights) > 2000:
-            return rounded
-        total = Fraction(0)
-        for parts in itertools.product(*(measure.items() for measure in measures)):
-            value = evaluate_exactly(expression._node, {name: x for point, _ in parts for name, x in point.items()})
-            if value is None:
-                return rounded
-            total += value * math.prod(weight for _, weight in parts)
-        return nearest(total)
+            return math.fsum(self.weights * expression(**self.atoms))
 
     def __repr__(self) -> str:
         return witness_text(self)
