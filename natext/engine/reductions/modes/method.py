@@ -33,6 +33,9 @@ from natext.expressions.numbers import round_up
 
 _MOST_TIGHTENINGS = 3
 _MOST_BATCHES = 30  # of samples, between one combination of the modes and the next
+# A search's first turn ends after this many steps or LP solves, and its n-th after n times as many.
+_TURN_STEPS, _TURN_SOLVES = 50, 250
+_TURN_TIME = 1 / 4  # the share of the time that is left, after which the modes' turns on one bound are given up
 _LEAST_SECONDS = clock.GRACE / 4  # for combining the modes, even past the time limit
 
 
@@ -48,15 +51,22 @@ class _Mode:
         self.gap = gap
         self.searches = {s: self.method.minimise(s, gap) for s, own in self.found.items() if not is_closed(own, gap)}
 
-    def advance(self, seconds: float) -> None:
+    def turn(self, number: int, seconds: float) -> Iterator[None]:
+        """Pauses after each step. Its length is counted in work, not time; ``seconds`` only averts starving."""
+        effort = self.run.effort
         for sign, search in list(self.searches.items()):
-            pause = time.monotonic() + seconds
-            while sign in self.searches and time.monotonic() < pause and not self.run.expired:
+            solves, spent = 0, 0.0
+            for _ in range(number * _TURN_STEPS):
+                if sign not in self.searches or solves >= number * _TURN_SOLVES or spent >= seconds or self.run.expired:
+                    break
+                solves_before, started = effort.lp_solves, time.monotonic()
                 bracket = next(search, None)
+                solves, spent = solves + effort.lp_solves - solves_before, spent + time.monotonic() - started
                 self.found[sign] = self.found[sign].merged(bracket or Bracket())
                 if bracket is None or is_closed(self.found[sign], self.gap):
                     del self.searches[sign]
-                if self.run.effort.is_statistical:  # a seed must give the same answer on any clock
+                yield
+                if effort.is_statistical:  # a step is then a batch of samples, and `_advance` deals those out
                     break
 
     @functools.cached_property
@@ -232,16 +242,16 @@ class ByModes:
     def _advance(self) -> None:
         """Give each mode a turn. Samples are dear, so they go to the modes that are furthest from known."""
         self._passes += 1
-        seconds = min(0.25 * self._passes, max(self.run.remaining, 0.1) / 4 / len(self.modes))
+        seconds = max(self.run.remaining, 0.1) * _TURN_TIME / len(self.modes)
         if not self.run.effort.is_statistical:
-            for mode in self.modes.values():
-                mode.advance(seconds)
+            # Step by step in rotation, so that all have had their cheap early steps before one takes a long one.
+            list(itertools.zip_longest(*(mode.turn(self._passes, seconds) for mode in self.modes.values())))
             return
         before = widest = max(mode.width for mode in self.modes.values())
         for _ in range(_MOST_BATCHES):
             for mode in self.modes.values():
                 if mode.width >= widest / 2:
-                    mode.advance(seconds)
+                    list(mode.turn(self._passes, seconds))
             widest = max(mode.width for mode in self.modes.values())
             if widest <= 0.6 * before < math.inf or self.run.expired:
                 return
