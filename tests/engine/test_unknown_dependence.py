@@ -183,6 +183,5 @@ def test_a_contradiction_is_proved_and_names_its_statements(evidence):
     ids=repr,
 )
 def test_rounding_in_the_evidence_is_no_contradiction(evidence):
-    assert_sharp(
-        Model(evidence).bounds(P(U <= 1.5)), 1, 1, known_to=1e-10
-    )  # the room for rounding is a little variance
+    result = Model(evidence).bounds(P(U <= 1.5))
+    assert result.converged and 1 - 1e-10 <= result.lower <= result.upper == 1  # the room for rounding is a little variance
