@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -126,19 +127,35 @@ def _end(exact: Any, side: int) -> Number:
     return mantissa * Fraction(2) ** exponent
 
 
-def by_balls(function: Callable[..., Any], *args: Interval) -> Interval:
-    """A function of Arb's balls, on intervals."""
+@contextlib.contextmanager
+def _precisely() -> Iterator[Any]:
     flint = _flint()
-    if any(arg.width == INF or isinstance(arg.lo, float) for arg in args):
-        return WHOLE
     with _PRECISION:
         before, flint.ctx.prec = flint.ctx.prec, _BITS
         try:
-            ends = [[flint.arb(flint.fmpq(*end.as_integer_ratio())) for end in (arg.lo, arg.hi)] for arg in args]
-            ball = function(*(lo.union(hi) for lo, hi in ends))
-            return Interval(_end(ball.lower(), -1), _end(ball.upper(), 1)) if ball.is_finite() else WHOLE
+            yield flint
         finally:
             flint.ctx.prec = before
+
+
+def _interval(ball: Any) -> Interval:
+    return Interval(_end(ball.lower(), -1), _end(ball.upper(), 1)) if ball.is_finite() else WHOLE
+
+
+def real_roots(coefficients: Sequence[Fraction]) -> list[Interval]:
+    """Encloses each real root of a polynomial, whose constant comes first."""
+    with _precisely() as flint:
+        poly = flint.fmpq_poly([flint.fmpq(*value.as_integer_ratio()) for value in coefficients])
+        return [_interval(root.real) for root, _ in poly.complex_roots() if root.imag.contains(0)]
+
+
+def by_balls(function: Callable[..., Any], *args: Interval) -> Interval:
+    """A function of Arb's balls, on intervals."""
+    if any(arg.width == INF or isinstance(arg.lo, float) for arg in args):
+        return WHOLE
+    with _precisely() as flint:
+        ends = [[flint.arb(flint.fmpq(*end.as_integer_ratio())) for end in (arg.lo, arg.hi)] for arg in args]
+        return _interval(function(*(lo.union(hi) for lo, hi in ends)))
 
 
 def rising(function: Callable[[Any], Any], x: Interval, values: Interval) -> Interval:

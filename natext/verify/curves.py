@@ -9,16 +9,22 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from natext.verify.balls import INF, POSITIVE, UNIT, WHOLE, Interval, Number, by_balls, log, point, rising
+from natext.verify.balls import INF, POSITIVE, UNIT, WHOLE, Interval, Number, by_balls, exp, log, point, rising
 from natext.verify.cells import Span
 from natext.verify.gambles import ONE, ZERO
 from natext.verify.limits import Unchecked
 
 # The CDF and the density of each standard form, on balls.
-_STANDARD: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+STANDARD: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
     "normal": (lambda z: (-z / type(z)(2).sqrt()).erfc() / 2, lambda z: (-z * z / 2).exp() / (2 * z.pi()).sqrt()),
     "gumbel": (lambda z: (-(-z).exp()).exp(), lambda z: (-z - (-z).exp()).exp()),
     "log-exponential": (lambda z: -(-z.exp()).expm1(), lambda z: (z - z.exp()).exp()),
+}
+# The quantile with a given mass below it, and the negative of that with a given mass above it. Both rise.
+_QUANTILES: dict[str, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "normal": (lambda p: -(2 * p).erfcinv() * type(p)(2).sqrt(),) * 2,
+    "gumbel": (lambda p: -(-p.log()).log(), lambda p: (-(-p).log1p()).log()),
+    "log-exponential": (lambda p: (-(-p).log1p()).log(), lambda p: -(-p.log()).log()),
 }
 _FAR = {"normal": 10**6, "gumbel": 3000, "log-exponential": 3000}  # beyond this, a tail is bounded by its value here
 
@@ -37,38 +43,54 @@ class Member:
     def support(self) -> Interval:
         return self.loc + self.scale * UNIT if self.base == "uniform" else POSITIVE if self.is_logarithmic else WHOLE
 
-    def _standard(self, x: Interval) -> Interval:
+    def standard(self, x: Interval) -> Interval:
         return ((log(x) if self.is_logarithmic else x) - self.loc) * self.scale.inverse
 
     def _uncut(self, x: Number) -> Interval:
         if isinstance(x, float) or (self.is_logarithmic and x <= 0):
             return point(ONE if x == INF else ZERO)
-        z = self._standard(point(x))
+        z = self.standard(point(x))
         if self.base == "uniform":
             return Interval(*(min(max(end, ZERO), ONE) for end in (z.lo, z.hi)))
         far = Fraction(_FAR[self.base])
         near = Interval(min(z.lo, far) if z.lo > -far else -INF, max(z.hi, -far) if z.hi < far else INF)
-        return rising(_STANDARD[self.base][0], near, UNIT)
+        return rising(STANDARD[self.base][0], near, UNIT)
 
     @functools.cached_property
-    def _cut(self) -> tuple[Interval, Interval]:
+    def cut(self) -> tuple[Interval, Interval]:
+        """The mass below the range, and the reciprocal of the mass within it."""
         below = self._uncut(self.within.lo)
         return below, (self._uncut(self.within.hi) - below).inverse
 
     def cdf(self, x: Number) -> Interval:
         if not self.within.lo < x < self.within.hi:
             return point(ZERO if x <= self.within.lo else ONE)
-        return ((self._uncut(x) - self._cut[0]) * self._cut[1]) & UNIT
+        return ((self._uncut(x) - self.cut[0]) * self.cut[1]) & UNIT
+
+    def quantile(self, level: Fraction) -> Interval:
+        ends = self.support & self.within
+        if level in (0, 1):
+            return point(ends.hi if level else ends.lo)
+        below, above = self.cut[0], point(ONE) - self._uncut(self.within.hi)
+        mass = point(ONE) - below - above
+        if self.base == "uniform":
+            z = below + mass * level
+        elif 2 * level <= 1:
+            z = rising(_QUANTILES[self.base][0], below + mass * level, WHOLE)
+        else:
+            z = -rising(_QUANTILES[self.base][1], above + mass * (1 - level), WHOLE)
+        y = self.loc + self.scale * z
+        return (exp(y) if self.is_logarithmic else y) & ends
 
     def density(self, x: Interval) -> Interval:
         if self.is_logarithmic and x.lo <= 0:
             return POSITIVE if x.hi > 0 else point(ZERO)
-        z = self._standard(x)
+        z = self.standard(x)
         if self.base == "uniform":
             found = Interval(Fraction(0 <= z.lo and z.hi <= 1), Fraction(z.hi > 0 and z.lo < 1))
         else:
-            found = by_balls(_STANDARD[self.base][1], z) & UNIT
-        found *= self.scale.inverse * self._cut[1] * (x.inverse if self.is_logarithmic else ONE)
+            found = by_balls(STANDARD[self.base][1], z) & UNIT
+        found *= self.scale.inverse * self.cut[1] * (x.inverse if self.is_logarithmic else ONE)
         return (found if x & self.within == x else found | point(ZERO)) & POSITIVE
 
 
@@ -107,6 +129,10 @@ class Curve:
 
     def at(self, x: Number) -> Interval:
         values, pick = [member.cdf(x) for member in self.members], min if self.side > 0 else max
+        return Interval(pick(value.lo for value in values), pick(value.hi for value in values))
+
+    def quantile(self, level: Fraction) -> Interval:
+        values, pick = [member.quantile(level) for member in self.members], max if self.side > 0 else min
         return Interval(pick(value.lo for value in values), pick(value.hi for value in values))
 
     def cdf(self, x: Interval) -> Interval:

@@ -17,6 +17,7 @@ from natext.verify.gambles import ONE, ZERO, Gamble
 from natext.verify.integrals import Line, integral, is_decided
 from natext.verify.laws import FiniteLaw, Law
 from natext.verify.limits import Unchecked, tick
+from natext.verify.means import least_over
 from natext.verify.problems import Problem
 
 _MOST_PARAMETER_BOXES = 5000
@@ -143,8 +144,12 @@ class _Sum:
         if isinstance(law, FiniteLaw):
             parts = ((*self.fixed(gamble, name, span), mass) for span, mass in law.sets)
             return summed(self.value(own, rest, free + more) * mass for own, more, mass in parts)
-        if isinstance(law, PBox) and law.is_precise and len(gamble.variables) == 1:
-            return integral(gamble, name, law, self.goal, 8 * self.effort)
+        if isinstance(law, PBox) and len(gamble.variables) == 1:
+            if (found := least_over(gamble, name, law)).width < INF:
+                return found
+            if law.is_precise:
+                return integral(gamble, name, law, self.goal, 8 * self.effort)
+            raise Unchecked("the verifier cannot bound the mean of this gamble over a p-box")
         stretches = list(along(gamble, name, LINE)) if law.is_precise else []
         if stretches and not any(name in own.variables for own, _ in stretches):
             return summed(
