@@ -240,6 +240,13 @@ class Enclosure:
             if name in atom.variables
         )
 
+    def way(self, gamble: Gamble, name: str) -> int:
+        """As `direction`."""
+        slope = self.slope(gamble, name)
+        if slope.lo >= 0:
+            return 1
+        return -1 if slope.hi <= 0 else 0
+
     def _slope(self, atom: Atom, name: str) -> Interval:
         if (atom, name) not in self._slopes:
             self._slopes[atom, name] = self._differentiate(atom, name) if atom.args else _ONE
@@ -265,5 +272,4 @@ def enclose(gamble: Gamble, box: Box) -> Interval:
 
 def direction(gamble: Gamble, name: str, box: Box) -> int:
     """1 if the gamble never falls as the variable rises, -1 if it never rises, and 0 if neither is shown."""
-    slope = Enclosure(box).slope(gamble, name)
-    return 1 if slope.lo >= 0 else -1 if slope.hi <= 0 else 0
+    return Enclosure(box).way(gamble, name)

@@ -10,6 +10,7 @@ from fractions import Fraction
 from natext.verify.balls import INF, UNIT, WHOLE, Interval, enclose, exp, point, summed
 from natext.verify.curves import Curve, Member, PBox
 from natext.verify.gambles import ONE, ZERO, Gamble
+from natext.verify.laws import Fuzzy
 from natext.verify.limits import tick
 from natext.verify.moments import partial_mean
 from natext.verify.turns import Piece, Profile, pieces_of
@@ -20,15 +21,19 @@ _DEEPEST = Fraction(1, 2**1000)
 
 
 @functools.lru_cache(maxsize=256)
-def least_over(gamble: Gamble, name: str, law: PBox) -> Interval:
+def least_over(gamble: Gamble, name: str, law: PBox | Fuzzy) -> Interval:
     """It is `WHOLE` if the gamble is not a sum of forms between thresholds, or its mean is not shown to be finite."""
-    support = Interval(law.lowest.quantile(ZERO).lo, law.highest.quantile(ONE).hi)
+    low, high = law.extreme(-1), law.extreme(1)
+    if not (isinstance(low, PBox) and isinstance(high, PBox)):  # a fuzzy set with an upright side
+        return WHOLE
+    support = Interval(low.lowest.quantile(ZERO).lo, high.highest.quantile(ONE).hi)
     if not (pieces := pieces_of(gamble, name, support)):
         return WHOLE
-    left = _Edge(gamble, name, pieces, law.lowest)
+    left = _Edge(gamble, name, pieces, low.lowest)
     if law.is_precise:
         return left.mean(UNIT)
-    return _Worst(Profile(gamble, name, pieces), left, _Edge(gamble, name, pieces, law.highest)).mean()
+    right = (_FallingEdge if isinstance(law, Fuzzy) else _Edge)(gamble, name, pieces, high.highest)
+    return _Worst(Profile(gamble, name, pieces), left, right).mean()
 
 
 class _Edge:
@@ -71,6 +76,16 @@ class _Edge:
         crossings = [Interval(a.hi, b.lo) & x for (_, a), (_, b) in itertools.pairwise(stretches)]
         parts = (partial_mean(p.series, member, x & own & p.x) for member, own in stretches for p in self.pieces)
         return summed(parts) + summed(map(self._sliver, [start, stop, *crossings]))
+
+
+class _FallingEdge(_Edge):
+    """The right end of a fuzzy set's cuts, which comes in as the level rises."""
+
+    def reach(self, levels: Interval) -> Interval:
+        return super().reach(point(ONE) - levels)
+
+    def mean(self, levels: Interval) -> Interval:
+        return super().mean(point(ONE) - levels)
 
 
 class _Worst:

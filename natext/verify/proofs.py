@@ -13,6 +13,7 @@ from natext.verify.balls import INF, Interval, Number, direction
 from natext.verify.beliefs import Panel
 from natext.verify.cells import limit
 from natext.verify.curves import PBox
+from natext.verify.focal import check_remainder, check_transport
 from natext.verify.gambles import ONE, ZERO, Gamble, apply, exact_root, number, total, variable
 from natext.verify.laws import FiniteLaw
 from natext.verify.limits import Refused, Unchecked, require
@@ -104,6 +105,12 @@ class Prover:
         margin = problem.gamble - terms.combination(proof.get("multipliers", [])).gamble - Fraction(bound)
         require(holds(margin, terms.spans), "the envelope crosses the gamble")
         self.methods["envelope proved at every point"] = None
+
+    def _transport(self, problem: Problem, proof: Record, bound: Number) -> None:
+        self.methods[check_transport(problem, self.certificate, proof, bound)] = None
+
+    def _remainder(self, problem: Problem, proof: Record, bound: Number) -> None:
+        self.methods[check_remainder(problem, self.certificate, proof, bound)] = None
 
     def _cases(self, problem: Problem, proof: Record, bound: Number) -> None:
         if problem.dependence not in ("independent", "unknown"):
@@ -286,4 +293,6 @@ _RULES: dict[str, Callable[[Prover, Problem, Record, Number], None]] = {
     "parameters": Prover._parameters,
     "parts": Prover._parts,
     "patterns": Prover._patterns,
+    "remainder": Prover._remainder,
+    "transport": Prover._transport,
 }

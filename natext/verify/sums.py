@@ -117,6 +117,17 @@ def _over_laws(problem: Problem, by_name: Mapping[str, Law], goal: Number) -> In
     return found if is_sharp else Interval(found.lo, INF)
 
 
+def given_set(gamble: Gamble, name: str, span: Span, whole: Span) -> tuple[Gamble, tuple[tuple[str, Span], ...]]:
+    """The gamble given one focal set, and the span that is left for the variable if it is not a point."""
+    if span.lo != span.hi:
+        return gamble, ((name, span),)
+    found = limit(gamble, name, span.lo)
+    if found is None:  # limits arise where the gamble falls toward them, so its infimum is the same
+        nudge = span.lo[1]
+        return gamble, ((name, Span(span.lo if nudge > 0 else whole.lo, span.hi if nudge < 0 else whole.hi)),)
+    return found, ()
+
+
 class _Sum:
     """The masses of independent focal sets, times the gamble's least value on their product."""
 
@@ -125,14 +136,7 @@ class _Sum:
         self.value = functools.cache(self._value)
 
     def fixed(self, gamble: Gamble, name: str, span: Span) -> tuple[Gamble, tuple[tuple[str, Span], ...]]:
-        """The gamble given one focal set, and the span that is left for the variable if it is not a point."""
-        if span.lo != span.hi:
-            return gamble, ((name, span),)
-        found = limit(gamble, name, span.lo)
-        if found is None:  # limits arise where the gamble falls toward them, so its infimum is the same
-            whole, nudge = self.spans[name], span.lo[1]
-            return gamble, ((name, Span(span.lo if nudge > 0 else whole.lo, span.hi if nudge < 0 else whole.hi)),)
-        return found, ()
+        return given_set(gamble, name, span, self.spans[name])
 
     def _value(self, gamble: Gamble, laws: Laws, free: tuple[tuple[str, Span], ...] = ()) -> Interval:
         laws = tuple(item for item in laws if item[0] in gamble.variables)
@@ -144,12 +148,12 @@ class _Sum:
         if isinstance(law, FiniteLaw):
             parts = ((*self.fixed(gamble, name, span), mass) for span, mass in law.sets)
             return summed(self.value(own, rest, free + more) * mass for own, more, mass in parts)
-        if isinstance(law, PBox) and len(gamble.variables) == 1:
+        if len(gamble.variables) == 1:
             if (found := least_over(gamble, name, law)).width < INF:
                 return found
-            if law.is_precise:
+            if isinstance(law, PBox) and law.is_precise:
                 return integral(gamble, name, law, self.goal, 8 * self.effort)
-            raise Unchecked("the verifier cannot bound the mean of this gamble over a p-box")
+            raise Unchecked("the verifier cannot bound the mean of this gamble over a p-box or a fuzzy set")
         stretches = list(along(gamble, name, LINE)) if law.is_precise else []
         if stretches and not any(name in own.variables for own, _ in stretches):
             return summed(

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from natext.verify.balls import INF, WHOLE, Enclosure, Interval, Number, enclose, exp, log, point, real_roots
+from natext.verify.balls import INF, WHOLE, Interval, Number, direction, enclose, exp, log, point, real_roots
 from natext.verify.cells import Span, along
 from natext.verify.gambles import Gamble
 from natext.verify.limits import Unchecked
@@ -98,10 +98,7 @@ class Profile:
 
     def way(self, x: Interval) -> int:
         """On an interval with no turn inside, 1 if it rises or is level, -1 if it falls, and 0 if that is not shown."""
-        slope = Enclosure({self.name: point(x.middle)}).slope(self.gamble, self.name)
-        if slope.lo >= 0:
-            return 1
-        return -1 if slope.hi <= 0 else 0
+        return direction(self.gamble, self.name, {self.name: point(x.middle)})
 
     def values(self, x: Interval) -> Interval:
         """Encloses the gamble. Toward an infinite or singular end, it is taken to go on for ever."""

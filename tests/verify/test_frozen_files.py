@@ -12,7 +12,11 @@ from natext.verify.proofs import _RULES
 
 FILES = {path.stem: path for path in sorted(Path(__file__).with_name("format-1").glob("*.json"))}
 UNPROVED = ("estimate", "statistical")
+UNATTAINED = ("remainder", "transport-levels")  # their attained values are beyond the verifier
 MANUAL = Path(__file__).parents[2] / "docs" / "verify.md"
+# The rules of natext 0.1.0. Each later one has a file under its own name.
+RELEASED = {"envelope", "cases", "extremes", "mean", "parts", "mixture", "parameters", "patterns", "strict"}
+RELEASED |= {"excess", "odds", "inside", "modes", "orthants", "nested", "recomputed"}
 SIDES = {"lower": 1, "upper": -1}
 each_file = pytest.mark.parametrize("name", FILES)
 
@@ -43,6 +47,17 @@ def test_every_rule_is_frozen():
     assert {table["rule"] for table in frozen("certificates") if "rule" in table} == documented("`rule`") >= set(_RULES)
 
 
+@pytest.mark.parametrize("rule", sorted(documented("`rule`") - RELEASED))
+def test_a_later_rule_has_a_file_of_its_own(rule):
+    assert any(table.get("rule") == rule for table in tables_in(content_of(rule)["certificates"]))
+
+
+@pytest.mark.parametrize("rule", sorted(documented("`rule`") - RELEASED))
+def test_a_verifier_that_lacks_a_later_rule_does_not_refuse_it(rule, monkeypatch):
+    monkeypatch.delitem(_RULES, rule)
+    assert verify_result(FILES[rule]).status != "refused"
+
+
 def test_every_kind_of_witness_is_frozen():
     assert {table["kind"] for table in frozen("witnesses") if "kind" in table} == documented("Factor's `kind`")
     assert any("mixes" in table for table in frozen("witnesses"))
@@ -58,6 +73,9 @@ def test_it_verifies(name):
     outcome = verify_result(FILES[name])
     if name in UNPROVED:
         assert [(check.claim, check.status) for check in outcome.checks] == [("problem", "cannot check")]
+    elif name in UNATTAINED:
+        found = {check.claim: check.status for check in outcome.checks}
+        assert found["lower"] == found["upper"] == "verified" and outcome.status != "refused", outcome
     else:
         assert outcome, outcome
         assert {"lower", "lower_attained", "upper", "upper_attained"} <= {check.claim for check in outcome.checks}

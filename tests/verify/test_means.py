@@ -49,6 +49,8 @@ def least(text, entry):
         ("1 / X", law("uniform", low=1, high=3), math.log(3) / 2),
         ("X", normal([1, 2], [1, 3]), 1 - 2 / math.sqrt(2 * math.pi)),
         ("-X**2", normal([-100, 100], 1), -(10001 + 200 * math.sqrt(2 / math.pi))),
+        ("(X - 1)**2", {"fuzzy": [0, 2, 5]}, 1 / 6),
+        ("-X**2", {"fuzzy": [-2, 0.5, 1]}, -(2**3 - 0.75**3) / 7.5 - (0.75**3 - 0.5**3) / 1.5),
     ],
 )
 def test_known_means(text, entry, mean):

@@ -9,20 +9,21 @@ import pytest
 
 import natext
 from natext import verify_result
-from natext.core import proofs
+from natext.core import focal_proofs, proofs
 from natext.engine.reductions.second_order.proofs import PatternProof
 from natext.files.documents import model_from
 from tests.checks import quietly
 from tests.verify.examples import PROBLEMS
 
 SOURCE = Path(natext.__file__).parent
-KINDS = [PatternProof, *(kind for kind in vars(proofs).values() if isinstance(kind, type) and "rule" in vars(kind))]
+DEFINED = [*vars(proofs).values(), *vars(focal_proofs).values(), PatternProof]
+KINDS = [kind for kind in DEFINED if isinstance(kind, type) and "rule" in vars(kind)]
 # These keep nothing for the verifier to follow, in at least one of their arguments. The list may only shrink.
 RECOMPUTED = {
     "solve",
     *("reductions/conditional", "reductions/families", "reductions/second_order/extremes", "reductions/settled"),
     *("reductions/undefined", "solvers/events/products", "solvers/sampling/method"),
-    *(f"solvers/focal/{name}" for name in ("integration", "makarov", "members", "policies", "staircases", "transport")),
+    *(f"solvers/focal/{name}" for name in ("integration", "makarov", "members", "staircases")),
 }
 
 

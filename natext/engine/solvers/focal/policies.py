@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.focal_proofs import Margin, Potentials, Remainder
 from natext.core.laws import Slices
 from natext.core.problem import Problem
-from natext.core.proofs import Infeasible
+from natext.core.proofs import Infeasible, Proof
 from natext.core.witnesses import Cloud
 from natext.engine.algorithms.column_generation import require_strict_rows
 from natext.engine.algorithms.exact_simplex import solve_exactly
@@ -37,7 +37,6 @@ from natext.expressions.normal_form import to_node
 
 _MOST_SLICES = 250_000
 _MISFIT = 1e-9
-CHOICES = "on every slice, the gamble less the multiples of the terms is at least what the bound sums up"
 
 
 class _Options(NamedTuple):
@@ -193,13 +192,13 @@ class Policies:
                 break
         assert mixture is not None
         if mixture.shortfall > 1e-10:
-            refutation, *_ = self._prove(mesh, mass, outer, np.concatenate([[0.0], weights[1:]]), sign)
+            refutation, *_ = self._prove(mesh, slices, outer, np.concatenate([[0.0], weights[1:]]), sign)
             if refutation.proof and refutation.outer > 0:
                 raise Infeasible(refutation.proof)
-        bracket, cells, lows = self._prove(mesh, mass, outer, weights, sign)
+        bracket, cells, lows = self._prove(mesh, slices, outer, weights, sign)
         if bracket.outer == -math.inf:
             small = np.abs(weights[1:] * pool.row_scales) < 1e-7 * mixture.unit
-            bracket, cells, lows = self._prove(mesh, mass, outer, np.where([False, *small], 0.0, weights), sign)
+            bracket, cells, lows = self._prove(mesh, slices, outer, np.where([False, *small], 0.0, weights), sign)
         places, extra = inner.best(values @ weights)
         gaps = np.maximum(mass * ((values @ weights)[places] + extra - lows), 0.0) + spread[:, 0]
         misfit = (spread[:, 1:] / pool.row_scales).sum(axis=1)
@@ -212,21 +211,15 @@ class Policies:
         return bracket, np.fmin(gaps, math.inf), cells, misfit
 
     def _prove(
-        self, mesh: Mesh, mass: Array, outer: _Options, weights: Array, sign: int
+        self, mesh: Mesh, slices: Slices, outer: _Options, weights: Array, sign: int
     ) -> tuple[Bracket, Array, Array]:
+        mass, axes, reasons = slices.mass, self.program.axes, (self.law.reason,)
         floors = mesh.lower_bounds(weights * ([sign] + [1] * (len(weights) - 1)))
         cells, extra = outer._replace(cost=outer.cost * weights[0]).best(floors)
         lows = floors[cells] + extra
         terms = mass * lows
         if (lows[mass > 0] == math.inf).any():
-            raise Infeasible(
-                proofs.Recomputed(
-                    math.inf,
-                    f"the statements rule out values to which {self.law.reason} gives mass",
-                    axes=self.program.axes,
-                    rests_on=(self.law.reason,),
-                )
-            )
+            raise Infeasible(Remainder(math.inf, self.law.name, axes=axes, rests_on=reasons))
         signed = weights * ([sign] + [1] * (len(weights) - 1))
         bound = float(
             terms.sum()
@@ -236,16 +229,14 @@ class Policies:
         if not bound > -math.inf:
             return Bracket(), cells, lows
         multipliers = tuple((-Fraction(w), row) for w, row in zip(weights[1:], self.program.rows, strict=True) if w)
-        return (
-            Bracket(
-                bound,
-                proof=proofs.Recomputed(
-                    bound, CHOICES, multipliers=multipliers, axes=self.program.axes, rests_on=(self.law.reason,)
-                ),
-            ),
-            cells,
-            lows,
-        )
+        proof: Proof
+        if self.is_own:
+            proof = Remainder(bound, self.law.name, multipliers=multipliers, axes=axes, rests_on=reasons)
+        else:
+            # Rounded down, since each is a floor plus a cost.
+            margin = Margin(self.law, slices, np.where(extra == 0, lows, np.nextafter(lows, -math.inf)))
+            proof = Potentials(bound, (margin,), multipliers=multipliers, axes=axes, rests_on=reasons)
+        return Bracket(bound, proof=proof), cells, lows
 
     def _attain(self, mesh: Mesh, slices: Slices, pool: Pool, mixture: Mixture, blur: float) -> Bracket:
         order = list(dict.fromkeys([*mixture.atoms.tolist(), *range(len(pool))]))

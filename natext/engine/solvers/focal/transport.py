@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from natext.backends import Columns, LinearProgram, open_session
-from natext.core import proofs
 from natext.core.bracket import Bracket
+from natext.core.focal_proofs import Margin, Potentials
 from natext.core.laws import ContinuousLaw, Slices
 from natext.core.problem import Problem
 from natext.core.witnesses import Cloud
@@ -23,7 +23,6 @@ from natext.expressions.evaluate import enclose
 from natext.expressions.intervals import Array, Interval, neg
 
 _MOST_CELLS = 1_500_000
-POTENTIALS = "a sum of one function of each variable's focal set lies beyond the gamble, and has this expectation"
 
 
 class Transport:
@@ -60,8 +59,7 @@ class Transport:
                     clock.check()
                     boxes.append(margin.take(place))
                 worst = ties.settle(boxes, worst_on(integrand, laws, boxes, {}, 24))
-                masses = [margin.mass for margin in margins]
-                bracket, cells, gaps = self._solve(masses, boxes, worst, best, gap, error)
+                bracket, cells, gaps = self._solve(margins, boxes, worst, best, gap, error)
             yield (best := best.merged(bracket))
             goal = gap(best.outer if best.inner is None else best.inner)
             if best.width <= goal or self.run.expired:
@@ -73,9 +71,16 @@ class Transport:
             margins = finer
 
     def _solve(
-        self, masses: list[Array], boxes: Sequence[Slices], worst: Worst, best: Bracket, gap: Gap, tail_error: Interval
+        self,
+        margins: Sequence[Slices],
+        boxes: Sequence[Slices],
+        worst: Worst,
+        best: Bracket,
+        gap: Gap,
+        tail_error: Interval,
     ) -> tuple[Bracket, Array, Array]:
         """The bracket on these slices, the cells that the hopeful plan uses, and how much each is in doubt."""
+        masses = [margin.mass for margin in margins]
         endless = np.isinf(worst.lo) | np.isinf(worst.hi)
         finite = np.concatenate([worst.lo[np.isfinite(worst.lo)], worst.hi[np.isfinite(worst.hi)], [0.0]])
         lo, hi = (np.clip(end, finite.min() - 1, finite.max() + 1) if endless.any() else end for end in worst[:2])
@@ -87,7 +92,9 @@ class Transport:
         # Of equally good plans, the one that leans least on doubtful cells shows best where to refine.
         cells, weights, potentials = _plan(masses, lo + 1e-6 * (hi - lo), unit, self.run)
         rounding = sum(law.rounding for law in self.laws)
-        outer = _dual_bound(masses, worst.lo, potentials, rounding) + tail_error.lo
+        potentials[-1] = _last_potential(worst.lo, potentials)
+        outer = _dual_bound(masses, potentials, rounding) + tail_error.lo
+        proof = Potentials(outer, tuple(map(Margin, self.laws, margins, potentials)))
         gaps = weights * (hi - lo)[cells]
         used, flow = (cells, weights) if not gaps.any() else _plan(masses, hi, unit, self.run)[:2]
         inner = _primal_bound(masses, worst.hi, used, flow, rounding) + tail_error.hi
@@ -95,9 +102,9 @@ class Transport:
             points = chosen_points([box.take(used) for box in boxes], worst.targets[:, used])
             note = "each atom stands for a slice of focal sets" * any(box.can_split[used].any() for box in boxes)
             witness = (Cloud({law.name: x for law, x in zip(self.laws, points, strict=True)}, flow, note),)
-            bracket = Bracket(outer, inner, proofs.Recomputed(outer, POTENTIALS), witness)
+            bracket = Bracket(outer, inner, proof, witness)
         else:
-            bracket = Bracket(outer, proof=proofs.Recomputed(outer, POTENTIALS))
+            bracket = Bracket(outer, proof=proof)
         tails = np.flatnonzero(
             endless & np.any([box.can_split & np.isinf(box.hull.hi - box.hull.lo) for box in boxes], axis=0)
         )
@@ -186,13 +193,16 @@ def _plan(masses: Sequence[Array], costs: Array, unit: float, run: Run) -> tuple
         active, sizes = np.concatenate([active, new]), np.concatenate([sizes, more_sizes])
 
 
-def _dual_bound(masses: Sequence[Array], costs: Array, potentials: list[Array], rounding: float) -> float:
-    """Replace the last potential by the largest that keeps their sum below every cost."""
+def _last_potential(costs: Array, potentials: Sequence[Array]) -> Array:
+    """The largest that, with the others, keeps their sum below every cost."""
     others = sum(np.ix_(*potentials[:-1], np.zeros(1)))
-    table = costs.reshape([len(mass) for mass in masses])
-    slack = 2.0**-50 * len(masses) * (np.abs(table) + sum(np.ix_(*map(np.abs, potentials[:-1]), np.zeros(1))))
-    last = (table - others - slack).reshape(-1, len(masses[-1])).min(axis=0)
-    terms = np.concatenate([mass * value for mass, value in zip(masses, [*potentials[:-1], last], strict=True)])
+    table = costs.reshape([len(part) for part in potentials])
+    slack = 2.0**-50 * len(potentials) * (np.abs(table) + sum(np.ix_(*map(np.abs, potentials[:-1]), np.zeros(1))))
+    return (table - others - slack).reshape(-1, len(potentials[-1])).min(axis=0)
+
+
+def _dual_bound(masses: Sequence[Array], potentials: Sequence[Array], rounding: float) -> float:
+    terms = np.concatenate([mass * value for mass, value in zip(masses, potentials, strict=True)])
     return (
         float(math.fsum(terms) - (rounding + 2.0**-51) * np.abs(terms).sum()) if np.isfinite(terms).all() else -math.inf
     )
