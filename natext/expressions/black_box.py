@@ -17,8 +17,8 @@ from natext.expressions import clock
 from natext.expressions import intervals as iv
 from natext.expressions.gambles import Expression, Operand, build
 from natext.expressions.intervals import Array, Interval
+from natext.expressions.rounding import LIPSCHITZ_REACH, USER_FUNCTION
 
-_ROUNDING = 2.0**-48
 _ORDINARY = 1e100  # beyond it, overflow is no fault of the function
 _CHECK_SHARE = 0.25  # of the time that is left, for the spot check
 _POINTS_AT_ONCE = 2  # in the spot check of a function that is called for each point
@@ -201,10 +201,10 @@ class Function:
             reach = (
                 radii @ self._lipschitz if self._lipschitz.ndim else self._lipschitz * np.linalg.norm(radii, axis=-1)
             )
-            found.append(Interval(centre - reach * (1 + 1e-12), centre + reach * (1 + 1e-12)))
+            found.append(Interval(centre - reach * LIPSCHITZ_REACH, centre + reach * LIPSCHITZ_REACH))
         lo, hi = np.full(shape, -math.inf), np.full(shape, math.inf)
         for part in found:
-            part = iv.outward(*part, _ROUNDING)
+            part = iv.outward(*part, USER_FUNCTION)
             lo, hi = np.fmax(lo, part.lo), np.fmin(hi, part.hi)
         if (crossed := lo > hi + 1e-9 * (np.abs(lo) + np.abs(hi))).any():
             place = self._at([np.ravel(side.lo) for side in sides], int(np.argmax(crossed)))

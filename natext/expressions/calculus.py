@@ -12,22 +12,28 @@ import numpy as np
 
 from natext.expressions import clock
 from natext.expressions import intervals as iv
-from natext.expressions.evaluate import apply_exactly
 from natext.expressions.intervals import Interval
-from natext.expressions.nodes import Node
-from natext.expressions.numbers import exact_sqrt, nearest
-from natext.expressions.polynomials import Atom, Monomial, Poly, function
-
-_HALF = Poly.number(Fraction(1, 2))
+from natext.expressions.numbers import nearest
+from natext.expressions.operators import function_of
+from natext.expressions.polynomials import Atom, Monomial, Poly, atoms_outside_steps, function
+from natext.expressions.rounding import sum_error
 
 
 class Derivatives:
-    """Partial derivatives with steps held fixed, remembered by monomial."""
+    """Partial derivatives with steps held fixed, remembered by monomial and by atom."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[Monomial, str], Poly] = {}
+        self._of_atoms: dict[tuple[Atom, str], Poly] = {}
 
     def __call__(self, poly: Poly, name: str) -> Poly:
+        # Inner atoms first, so that a deep chain needs no deep recursion.
+        for atom in atoms_outside_steps(poly):
+            if name in atom.coordinates and (atom, name) not in self._of_atoms:
+                self._of_atoms[atom, name] = self._of_atom(atom, name)
+        return self._of_poly(poly, name)
+
+    def _of_poly(self, poly: Poly, name: str) -> Poly:
         return Poly.combination((value, self._of_monomial(m, name)) for m, value in poly.terms.items())
 
     def _of_monomial(self, monomial: Monomial, name: str) -> Poly:
@@ -36,55 +42,32 @@ class Derivatives:
             for index, (atom, power) in enumerate(monomial):
                 if name in atom.coordinates and not atom.is_step:
                     rest = monomial[:index] + ((atom, power - 1),) * (power > 1) + monomial[index + 1 :]
-                    parts.append((power, Poly({rest: Fraction(1)}) * self._of_atom(atom, name)))
+                    parts.append((power, Poly({rest: Fraction(1)}) * self._of_atoms[atom, name]))
             self._known[monomial, name] = Poly.combination(parts)
         return self._known[monomial, name]
 
     def _of_atom(self, atom: Atom, name: str) -> Poly:
         if atom.kind == "coordinate":
             return Poly.number(1)
-        if atom.kind == "call" and hasattr(atom.data, "slopes"):
-            partials = (
-                function("slope", *atom.args, data=(atom.data, i)) * self(arg, name) for i, arg in enumerate(atom.args)
-            )
-            return Poly.combination((1, partial) for partial in partials)
-        if atom.kind in ("call", "slope", "unknown"):
+        derivative = function_of(atom).derivative
+        if derivative is None:
             return function("unknown", Poly.of(atom), data=name)
-        own, inner = Poly.of(atom), atom.args[0]
-        if atom.kind == "power":
-            exponent = atom.args[1]
-            by_base = exponent * function("power", inner, exponent - 1) * self(inner, name)
-            return by_base + own * function("log", inner) * self(exponent, name)
-        outer = {
-            "group": lambda: Poly.number(1),
-            "reciprocal": lambda: -(own**2),
-            "exp": lambda: own,
-            "log": lambda: function("reciprocal", inner),
-            "sin": lambda: function("cos", inner),
-            "cos": lambda: -function("sin", inner),
-            "tan": lambda: own**2 + 1,
-            "atan": lambda: function("reciprocal", function("group", inner) ** 2 + 1),
-            "tanh": lambda: 1 - own**2,
-        }
-        return outer[atom.kind]() * self(inner, name)
+        partials = zip(derivative(function, Poly.of(atom), *atom.args), atom.args, strict=True)
+        return Poly.combination((1, _as_poly(partial) * self._of_poly(arg, name)) for partial, arg in partials)
+
+
+def _as_poly(partial: Poly | int) -> Poly:
+    return partial if isinstance(partial, Poly) else Poly.number(partial)
 
 
 def apply_function(atom: Atom, args: Sequence[Interval]) -> Interval:
-    match atom.kind:
-        case "group":
-            return args[0]
-        case "reciprocal":
-            return iv.reciprocal(args[0])
-        case "power":
-            return iv.power(*args)
-        case "call":
-            return atom.data.enclose(args)
-        case "slope":
-            return atom.data[0].slopes(args)[atom.data[1]]
-        case "unknown":
-            return iv.WHOLE_LINE
-        case kind:
-            return iv.ELEMENTARY[kind][1](args[0])
+    """A function atom on intervals."""
+    return function_of(atom).on_intervals(*args)
+
+
+def function_at(atom: Atom, args: Sequence[Any]) -> Any:
+    """A function atom in floating point."""
+    return function_of(atom).at_points(*args)
 
 
 class Horner:
@@ -131,7 +114,7 @@ def _sum_of_steps(poly: Poly, atoms: Mapping[Atom, Interval]) -> Interval:
         for end in (0, 1)
     )
     gains, losses = np.maximum(values, 0), np.minimum(values, 0)
-    error = possibly @ np.abs(values) * ((len(values) + 4) * 2.0**-52)
+    error = sum_error(values, possibly)
     lo, hi = surely @ gains + possibly @ losses - error, possibly @ gains + surely @ losses + error
     doubtful = np.flatnonzero((error > 0) & ((np.abs(lo) <= 2 * error) | (np.abs(hi) <= 2 * error)))
     if len(doubtful):
@@ -189,7 +172,7 @@ def atoms_at(atoms: Sequence[Atom], point: Mapping[str, Fraction]) -> Valuation:
                 raise UndecidedError
             values[atom] = int(args[0] < 0 if atom.data else args[0] <= 0)
             continue
-        values[atom] = _exact_function(atom, args) if is_exact else None
+        values[atom] = function_of(atom).exactly(*args) if is_exact else None
         if values[atom] is None:
             with np.errstate(all="ignore"):
                 values.rounded[atom] = apply_function(atom, [values.enclosure(arg) for arg in atom.args])
@@ -198,28 +181,3 @@ def atoms_at(atoms: Sequence[Atom], point: Mapping[str, Fraction]) -> Valuation:
                 raise UndecidedError
             values[atom] = Fraction(value)
     return values
-
-
-def function_at(atom: Atom, args: Sequence[Any]) -> Any:
-    """A function atom in floating point."""
-    match atom.kind:
-        case "group":
-            return args[0]
-        case "reciprocal":
-            return 1.0 / args[0]
-        case "power":
-            return np.power(np.maximum(args[0], 0.0), args[1])
-        case "call":
-            return atom.data.evaluate(args)
-        case kind:
-            return iv.ELEMENTARY[kind][0](args[0])
-
-
-def _exact_function(atom: Atom, args: list[Fraction]) -> Fraction | None:
-    if atom.kind == "group":
-        return args[0]
-    if atom.kind == "reciprocal":
-        return 1 / args[0] if args[0] else None
-    if atom.kind == "power" and atom.args[1] == _HALF and args[0] >= 0:
-        return exact_sqrt(args[0])
-    return apply_exactly(Node("**" if atom.kind == "power" else atom.kind), args)

@@ -14,9 +14,11 @@ import numpy as np
 from natext.errors import InputError
 from natext.expressions import intervals as iv
 from natext.expressions import nodes
-from natext.expressions.evaluate import enclose, evaluate, integer_exponent, on_boxes
+from natext.expressions.evaluate import enclose, evaluate, on_boxes
 from natext.expressions.intervals import Interval
 from natext.expressions.nodes import COMPARISONS, Node, fold, substitute, walk
+from natext.expressions.operators import operator_of
+from natext.expressions.rounding import CLEAR_OF_UNDERFLOW, GENEROUS
 
 _MOST_BOXES = 4096
 _MOST_LEVELS, _FLAT_LEVELS = 200, 7  # the second for each variable
@@ -115,7 +117,7 @@ def _guards(root: Node) -> dict[Node, list[Node]]:
 
 def _patched(node: Node, argument: Node, forbidden: str, needs: Sequence[Node]) -> Node:
     """The operation with a harmless argument wherever it was undefined. Where it is needed, nothing changes."""
-    if node.op == "tan":
+    if argument not in node.args:  # as the cosine is for a tangent
         return node
     if forbidden == "zero":
         harmless = Node("+", (argument, Node("==", (argument, nodes.constant(0)))))
@@ -163,22 +165,12 @@ def _cut_off(
         f"{written!r} may be undefined where {places}, which has a probability of at most {probability:.2g}; "
         "that much is counted against both bounds"
     )
-    return Hole(patch, probability * (1 + 1e-9), note)
+    return Hole(patch, probability * GENEROUS, note)
 
 
 def _requirements(node: Node) -> list[tuple[Node, str]]:
     """Arguments, each with the values it must avoid: "negative" or "zero"."""
-    if node.op == "/":
-        return [(node.args[1], "zero")]
-    if node.op == "tan":
-        return [(Node("cos", node.args), "zero")]
-    if node.op in ("sqrt", "log"):
-        return [(node.args[0], "negative")] + [(node.args[0], "zero")] * (node.op == "log")
-    if node.op == "**":
-        base, exponent = node.args
-        needs = [] if integer_exponent(node) is not None else [(base, "negative")]
-        return needs + [(base, "zero")] * (exponent.op == "constant" and exponent.data < 0)
-    return []
+    return [(gap.node(node.args), gap.values) for gap in operator_of(node).gaps] if node.args else []
 
 
 def _violation(argument: Node, forbidden: str, domain: Domain, needs: Sequence[Node] = ()) -> dict[str, float] | None:
@@ -253,7 +245,7 @@ def _bad_point(argument: Node, forbidden: str, names: list[str], points: iv.Arra
     if forbidden == "negative":
         return points[negative][0] if negative.any() else None
     # A value that only underflowed to zero is not a zero.
-    zero = (evaluate(argument, at(points)) == 0) & ~((values.hi > 0) & (values.hi < 1e-290))
+    zero = (evaluate(argument, at(points)) == 0) & ~((values.hi > 0) & (values.hi < CLEAR_OF_UNDERFLOW))
     if zero.any():
         return points[zero][0]
     if not (negative.any() and positive.any()):

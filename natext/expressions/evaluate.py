@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import operator
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -14,63 +12,26 @@ import numpy as np
 
 from natext.expressions import intervals as iv
 from natext.expressions.intervals import Array, Interval
-from natext.expressions.nodes import COMPARISONS, Node, fold
-from natext.expressions.numbers import Rounded, exact, exact_sqrt, nearest
+from natext.expressions.nodes import Node, fold
+from natext.expressions.numbers import Rounded, exact, nearest
+from natext.expressions.operators import MOST_EXACT_BITS, integer_exponent, operator_of, quorum
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "neg": operator.neg,
-    "abs": abs,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
-_ON_INTERVALS: dict[str, Callable[..., Interval]] = {
-    "+": iv.add,
-    "-": iv.sub,
-    "*": iv.mul,
-    "/": iv.div,
-    "neg": iv.neg,
-    "abs": iv.absolute,
-    "min": lambda *args: functools.reduce(iv.minimum, args),
-    "max": lambda *args: functools.reduce(iv.maximum, args),
-    **{name: pair[1] for name, pair in iv.ELEMENTARY.items()},
-}
-_MOST_EXACT_BITS = 20_000
+__all__ = [
+    "apply_exactly",
+    "apply_to_constants",
+    "enclose",
+    "evaluate",
+    "evaluate_exactly",
+    "integer_exponent",
+    "on_boxes",
+    "quorum",
+]
+
 _CONSTANTS: weakref.WeakKeyDictionary[Node, Interval] = weakref.WeakKeyDictionary()
 
 
-def quorum(node: Node) -> int:
-    """How many of its arguments must hold for an ``and``, ``or`` or ``at_least`` to hold."""
-    return {"and": len(node.args), "or": 1}.get(node.op, node.data)
-
-
-def integer_exponent(node: Node) -> int | None:
-    exponent = node.args[1]
-    return int(exponent.data) if exponent.op == "constant" and exponent.data.denominator == 1 else None
-
-
 def _at_points(node: Node, args: list[Any]) -> Any:
-    op = node.op
-    if op == "constant":
-        return np.float64(node.data)
-    if op in _OPERATORS:
-        return _OPERATORS[op](*args) * 1.0
-    if op in iv.ELEMENTARY:
-        return iv.ELEMENTARY[op][0](*args)
-    if op == "**":
-        return np.power(*args)
-    if op in ("min", "max"):
-        return functools.reduce(np.minimum if op == "min" else np.maximum, args)
-    if op == "call":
-        return node.data.evaluate(args)
-    return 1.0 - args[0] if op == "not" else (sum(args) >= quorum(node)) * 1.0
+    return np.float64(node.data) if node.op == "constant" else operator_of(node).at_points(*args)
 
 
 def evaluate(root: Node, points: Mapping[str, Any]) -> Array:
@@ -84,32 +45,13 @@ def evaluate(root: Node, points: Mapping[str, Any]) -> Array:
 
 def apply_exactly(node: Node, args: list[Fraction]) -> Fraction | None:
     """One operator in rational arithmetic, or None if its value may be irrational or is undefined."""
-    op = node.op
-    if op == "constant":
-        return Fraction(node.data)
-    if op in _OPERATORS:
-        return None if op == "/" and not args[1] else Fraction(_OPERATORS[op](*args))
-    if op in ("min", "max"):
-        return min(args) if op == "min" else max(args)
-    if op == "**":
-        base, exponent = args
-        bits = (base.numerator.bit_length() + base.denominator.bit_length()) * abs(exponent)
-        usable = exponent.denominator == 1 and bits < _MOST_EXACT_BITS and (base or exponent >= 0)
-        return base ** int(exponent) if usable else None
-    if op == "sqrt":
-        return exact_sqrt(args[0]) if args[0] >= 0 else None
-    if op in iv.ELEMENTARY:
-        # The one rational value of each transcendental function.
-        return Fraction(op in ("exp", "cos")) if args[0] == (op == "log") else None
-    if op == "call":
-        return None
-    return 1 - args[0] if op == "not" else Fraction(sum(args) >= quorum(node))
+    return Fraction(node.data) if node.op == "constant" else operator_of(node).exactly(*args)
 
 
 def apply_to_constants(node: Node, args: list[Fraction]) -> Fraction | None:
     """One operator on numbers, rounded to a float if need be. None if it is undefined or overflows."""
     value = apply_exactly(node, args)
-    if value is not None and value.denominator.bit_length() < _MOST_EXACT_BITS:
+    if value is not None and value.denominator.bit_length() < MOST_EXACT_BITS:
         value = Rounded(value) if any(isinstance(arg, Rounded) for arg in args) else value
         return value if math.isfinite(nearest(value)) else None
     with np.errstate(all="ignore"):
@@ -128,15 +70,6 @@ def evaluate_exactly(root: Node, point: Mapping[str, Fraction]) -> Fraction | No
     return fold(root, rule)
 
 
-def _compare(op: str, a: Interval, b: Interval) -> Interval:
-    if op in (">", ">="):
-        op, a, b = op.replace(">", "<"), b, a
-    if op in ("<", "<="):
-        return iv.truth(_OPERATORS[op](a.hi, b.lo), _OPERATORS[op](a.lo, b.hi))
-    equal = iv.truth((a.hi <= b.lo) & (b.hi <= a.lo), (a.lo <= b.hi) & (b.lo <= a.hi))
-    return equal if op == "==" else Interval(1 - equal.hi, 1 - equal.lo)
-
-
 def on_boxes(node: Node, args: list[Interval]) -> Interval:
     """One operator on enclosures. Those of constants are kept, since a search asks for them at every step."""
     if node.variables or node.op == "call":
@@ -147,24 +80,7 @@ def on_boxes(node: Node, args: list[Interval]) -> Interval:
 
 
 def _on_boxes(node: Node, args: list[Interval]) -> Interval:
-    """One operator on intervals."""
-    op = node.op
-    if op == "constant":
-        return iv.constant(node.data)
-    if op == "*" and node.args[0] is node.args[1]:
-        return iv.integer_power(args[0], 2)
-    if op in _ON_INTERVALS:
-        return _ON_INTERVALS[op](*args)
-    if op in COMPARISONS:
-        return _compare(op, *args)
-    if op == "**":
-        whole = integer_exponent(node)
-        return iv.power(*args) if whole is None else iv.integer_power(args[0], whole)
-    if op == "call":
-        return node.data.enclose(args)
-    if op == "not":
-        return Interval(1 - args[0].hi, 1 - args[0].lo)
-    return iv.truth(sum(a.lo for a in args) >= quorum(node), sum(a.hi for a in args) >= quorum(node))
+    return iv.constant(node.data) if node.op == "constant" else operator_of(node).on_intervals(*args)
 
 
 def enclose(root: Node, box: Mapping[str, Interval]) -> Interval:

@@ -18,6 +18,7 @@ from natext.expressions.evaluate import apply_to_constants, evaluate
 from natext.expressions.intervals import Array
 from natext.expressions.nodes import LOGIC, Node
 from natext.expressions.numbers import Extended, exact, extended, number_text
+from natext.expressions.operators import OPERATORS
 
 MAX_EXPONENT = 1000
 
@@ -177,12 +178,7 @@ def as_flag(variable: Variable) -> Event:
 
 Operand = Expression | float | Extended
 
-_UFUNCS = {
-    **{"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**", "negative": "neg"},
-    **{"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "==", "not_equal": "!="},
-    **{"absolute": "abs", "minimum": "min", "maximum": "max", "arctan": "atan"},
-    **{name: name for name in ("sqrt", "exp", "log", "sin", "cos", "tan", "tanh")},
-}
+_UFUNCS = {record.numpy_name: op for op, record in OPERATORS.items() if record.numpy_name}
 
 
 def as_expression(value: object) -> Expression:

@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from natext.expressions import intervals as iv
-from natext.expressions.evaluate import integer_exponent, on_boxes
+from natext.expressions.evaluate import on_boxes
 from natext.expressions.intervals import Interval
 from natext.expressions.nodes import Node, fold
-
-_ROUNDING = 1 + 1e-9  # a size is only ever multiplied by a tiny probability, so it can be rounded up generously
+from natext.expressions.operators import integer_exponent
+from natext.expressions.rounding import GENEROUS, LEAST_SIZE
 
 
 class Growth(NamedTuple):
@@ -32,25 +32,25 @@ class Growth(NamedTuple):
         return Growth(*map(np.maximum, self, other))
 
     def plus(self, other: Growth) -> Growth:
-        return self.join(other)._replace(size=(self.size + other.size) * _ROUNDING)
+        return self.join(other)._replace(size=(self.size + other.size) * GENEROUS)
 
     def times(self, other: Growth) -> Growth:
         product = Growth(
-            self.size * other.size * _ROUNDING + 1e-300, self.degree + other.degree, self.rate + other.rate
+            self.size * other.size * GENEROUS + LEAST_SIZE, self.degree + other.degree, self.rate + other.rate
         )
         return ZERO.where((self.size == 0) | (other.size == 0), product)
 
     def power(self, exponent: Any) -> Growth:
-        size = np.where(self.size > 0, np.power(self.size, exponent) * _ROUNDING + 1e-300, 0.0)
+        size = np.where(self.size > 0, np.power(self.size, exponent) * GENEROUS + LEAST_SIZE, 0.0)
         return Growth(size, self.degree * exponent, self.rate * exponent)
 
     def exp(self) -> Growth:
         """A concave bound lies below its tangent. Anything faster outruns every tail."""
         is_concave = (self.rate == 0) & (self.degree <= 1)
-        return Growth(np.exp(self.size) * _ROUNDING, 0.0, self.size * self.degree).where(is_concave, ANY)
+        return Growth(np.exp(self.size) * GENEROUS, 0.0, self.size * self.degree).where(is_concave, ANY)
 
     def log(self) -> Growth:
-        return Growth(np.maximum(np.log(np.maximum(self.size, 1.0)), self.degree + self.rate) * _ROUNDING, 1.0)
+        return Growth(np.maximum(np.log(np.maximum(self.size, 1.0)), self.degree + self.rate) * GENEROUS, 1.0)
 
     def where(self, condition: Any, otherwise: Growth) -> Growth:
         return Growth(*(np.where(condition, own, other) for own, other in zip(self, otherwise, strict=True)))
@@ -62,8 +62,8 @@ class Growth(NamedTuple):
 
     def tail_mean(self, level: float) -> Any:
         """A bound on its mean beyond depth 1, per unit of probability, if depth u has probability level**u."""
-        share = (self.degree + self.rate) * _ROUNDING / -math.log(level)
-        return np.where((share < 1) & (self.size < math.inf), self.size / (1 - share) * _ROUNDING, math.inf)
+        share = (self.degree + self.rate) * GENEROUS / -math.log(level)
+        return np.where((share < 1) & (self.size < math.inf), self.size / (1 - share) * GENEROUS, math.inf)
 
 
 ZERO, ANY = Growth(0.0), Growth(math.inf)
@@ -109,7 +109,7 @@ class Bounds(NamedTuple):
             hull,
             self.above.slower(Growth(np.maximum(hull.hi, 0.0))),
             self.below.slower(Growth(np.maximum(-hull.lo, 0.0))),
-            self.inverse.slower(Growth(np.divide(_ROUNDING, iv.absolute(hull).lo + 0.0))),
+            self.inverse.slower(Growth(np.divide(GENEROUS, iv.absolute(hull).lo + 0.0))),
         )
 
 

@@ -7,7 +7,6 @@ exact: a tail whose coefficient is zero must not become infinite. Callers silenc
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -16,13 +15,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from natext.expressions.numbers import round_down, round_up
+from natext.expressions.rounding import (
+    ARITHMETIC,
+    BIG,
+    CLEAR_OF_UNDERFLOW,
+    EXACT_WHOLE_NUMBERS,
+    LIBRARY,
+    TINY,
+    turns_error,
+)
 
 Array = NDArray[Any]
-
-_BIG = sys.float_info.max
-_TINY = sys.float_info.min
-_ARITHMETIC = 2.0**-51
-_LIBRARY = 2.0**-48  # NumPy's elementary functions are good to 4 ulp; this allows 16
 
 
 class Interval(NamedTuple):
@@ -43,10 +46,10 @@ def constant(value: Fraction) -> Interval:
     return Interval(np.float64(round_down(value)), np.float64(round_up(value)))
 
 
-def outward(lo: Any, hi: Any, error: float = _ARITHMETIC) -> Interval:
+def outward(lo: Any, hi: Any, error: float = ARITHMETIC) -> Interval:
     less, more = 1 - error, 1 + error
     return Interval(
-        np.minimum(np.minimum(lo * less, lo * more), _BIG), np.maximum(np.maximum(hi * less, hi * more), -_BIG)
+        np.minimum(np.minimum(lo * less, lo * more), BIG), np.maximum(np.maximum(hi * less, hi * more), -BIG)
     )
 
 
@@ -79,9 +82,9 @@ def _least(values: Any) -> float:
 
 def mul(a: Interval, b: Interval) -> Interval:
     # Most factors are positive, and then two products do for four.
-    if (least := _least(a.lo)) > 0 and least * _least(b.lo) > 1e-290:
+    if (least := _least(a.lo)) > 0 and least * _least(b.lo) > CLEAR_OF_UNDERFLOW:
         return Interval(
-            np.minimum(np.multiply(a.lo, b.lo) * (1 - _ARITHMETIC), _BIG), np.multiply(a.hi, b.hi) * (1 + _ARITHMETIC)
+            np.minimum(np.multiply(a.lo, b.lo) * (1 - ARITHMETIC), BIG), np.multiply(a.hi, b.hi) * (1 + ARITHMETIC)
         )
     try:
         with np.errstate(under="raise"):
@@ -90,18 +93,18 @@ def mul(a: Interval, b: Interval) -> Interval:
         lo, hi = _corners(a, b)
         may_be_negative = ((a.lo < 0) & (b.hi > 0)) | ((a.hi > 0) & (b.lo < 0))
         may_be_positive = ((a.hi > 0) & (b.hi > 0)) | ((a.lo < 0) & (b.lo < 0))
-        lo = np.where(may_be_negative, lo - _TINY, np.maximum(lo - _TINY, 0.0))
-        hi = np.where(may_be_positive, hi + _TINY, np.minimum(hi + _TINY, 0.0))
+        lo = np.where(may_be_negative, lo - TINY, np.maximum(lo - TINY, 0.0))
+        hi = np.where(may_be_positive, hi + TINY, np.minimum(hi + TINY, 0.0))
     return outward(lo, hi)
 
 
 def reciprocal(a: Interval) -> Interval:
     if _least(a.lo) > 0:
-        return outward(np.divide(1.0, a.hi), np.divide(1.0, a.lo), _LIBRARY)
+        return outward(np.divide(1.0, a.hi), np.divide(1.0, a.lo), LIBRARY)
     pole = ((a.lo < 0) & (a.hi > 0)) | ((a.lo == 0) & (a.hi == 0))
     lo = np.where(pole | (a.hi == 0), -math.inf, np.divide(1.0, a.hi))
     hi = np.where(pole | (a.lo == 0), math.inf, np.divide(1.0, a.lo))
-    return outward(lo, hi, _LIBRARY)
+    return outward(lo, hi, LIBRARY)
 
 
 def div(a: Interval, b: Interval) -> Interval:
@@ -122,8 +125,14 @@ def maximum(a: Interval, b: Interval) -> Interval:
 
 def _positive(lo: Any, hi: Any, nonzero: Any = True) -> Interval:
     """Round a non-negative library result, which may have underflowed."""
-    lo, hi = outward(lo, hi, _LIBRARY)
-    return Interval(np.maximum(lo - _TINY, 0.0), hi + _TINY * nonzero)
+    lo, hi = outward(lo, hi, LIBRARY)
+    return Interval(np.maximum(lo - TINY, 0.0), hi + TINY * nonzero)
+
+
+def _near_identity(lo: Any, hi: Any) -> Interval:
+    """Round a library result that is zero only where it is exact, but may be too small for relative rounding."""
+    lo, hi = outward(lo, hi, LIBRARY)
+    return Interval(lo - TINY * (lo != 0), hi + TINY * (hi != 0))
 
 
 def integer_power(a: Interval, exponent: int) -> Interval:
@@ -132,8 +141,8 @@ def integer_power(a: Interval, exponent: int) -> Interval:
     if exponent < 2:
         return a if exponent else Interval(1.0, 1.0)
     if exponent % 2:
-        lo, hi = outward(np.power(a.lo, exponent), np.power(a.hi, exponent), _LIBRARY)
-        return Interval(lo - _TINY * (a.lo != 0), hi + _TINY * (a.hi != 0))
+        lo, hi = outward(np.power(a.lo, exponent), np.power(a.hi, exponent), LIBRARY)
+        return Interval(lo - TINY * (a.lo != 0), hi + TINY * (a.hi != 0))
     size = absolute(a)
     return _positive(np.power(size.lo, exponent), np.power(size.hi, exponent), size.hi != 0)
 
@@ -155,27 +164,27 @@ def exp(a: Interval) -> Interval:
 
 
 def log(a: Interval) -> Interval:
-    return outward(np.log(np.maximum(a.lo, 0.0)), np.log(np.maximum(a.hi, 0.0)), _LIBRARY)
+    return outward(np.log(np.maximum(a.lo, 0.0)), np.log(np.maximum(a.hi, 0.0)), LIBRARY)
 
 
 def atan(a: Interval) -> Interval:
-    return outward(np.arctan(a.lo), np.arctan(a.hi), _LIBRARY)
+    return _near_identity(np.arctan(a.lo), np.arctan(a.hi))
 
 
 def tanh(a: Interval) -> Interval:
-    lo, hi = outward(np.tanh(a.lo), np.tanh(a.hi), _LIBRARY)
+    lo, hi = _near_identity(np.tanh(a.lo), np.tanh(a.hi))
     return Interval(np.maximum(lo, -1.0), np.minimum(hi, 1.0))
 
 
 def _meets(a: Interval, phase: float, period: float) -> Any:
     """Whether the interval may hold a point phase + k * period."""
     first, last = (a.lo - phase) / period, (a.hi - phase) / period
-    return np.ceil(first - 1e-14 * (1 + np.abs(first))) <= last + 1e-14 * (1 + np.abs(last))
+    return np.ceil(first - turns_error(first)) <= last + turns_error(last)
 
 
 def _wave(a: Interval, function: Callable[[Any], Any], crest: float) -> Interval:
     left, right = function(a.lo), function(a.hi)
-    lo, hi = outward(np.minimum(left, right), np.maximum(left, right), _LIBRARY)
+    lo, hi = _near_identity(np.minimum(left, right), np.maximum(left, right))
     return Interval(
         np.where(_meets(a, crest + math.pi, math.tau), -1.0, np.fmax(lo, -1.0)),
         np.where(_meets(a, crest, math.tau), 1.0, np.fmin(hi, 1.0)),
@@ -192,7 +201,7 @@ def cos(a: Interval) -> Interval:
 
 def tan(a: Interval) -> Interval:
     pole = _meets(a, math.pi / 2, math.pi)
-    return outward(np.where(pole, -math.inf, np.tan(a.lo)), np.where(pole, math.inf, np.tan(a.hi)), _LIBRARY)
+    return _near_identity(np.where(pole, -math.inf, np.tan(a.lo)), np.where(pole, math.inf, np.tan(a.hi)))
 
 
 def truth(surely: Any, possibly: Any) -> Interval:
@@ -204,7 +213,7 @@ def as_written(lo: Any, hi: Any) -> Interval:
     """An enclosure of the decimals that floats stand for. Only whole numbers are taken to be exact."""
     return Interval(
         *(
-            np.where((end == np.rint(end)) & (np.abs(end) < 1e15), end, moved)
+            np.where((end == np.rint(end)) & (np.abs(end) < EXACT_WHOLE_NUMBERS), end, moved)
             for end, moved in zip((lo, hi), outward(lo, hi), strict=True)
         )
     )
@@ -217,17 +226,4 @@ def middle(a: Interval, scale: Any) -> Any:
         reach = 16 * np.maximum(np.abs(near), scale)
         outer = np.where(a.hi - near > near - a.lo, near + reach / 2, near - reach / 2)
         wide = np.where((a.lo < near) & (near < a.hi), near, outer)
-        return np.clip(np.where(a.hi - a.lo > reach, wide, a.lo / 2 + a.hi / 2), -_BIG, _BIG)
-
-
-# Each elementary function, at points and on intervals.
-ELEMENTARY: dict[str, tuple[Callable[[Any], Any], Callable[[Interval], Interval]]] = {
-    "sqrt": (np.sqrt, sqrt),
-    "exp": (np.exp, exp),
-    "log": (np.log, log),
-    "sin": (np.sin, sin),
-    "cos": (np.cos, cos),
-    "tan": (np.tan, tan),
-    "atan": (np.arctan, atan),
-    "tanh": (np.tanh, tanh),
-}
+        return np.clip(np.where(a.hi - a.lo > reach, wide, a.lo / 2 + a.hi / 2), -BIG, BIG)

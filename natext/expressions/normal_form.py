@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from natext.expressions import nodes
-from natext.expressions.evaluate import integer_exponent, quorum
 from natext.expressions.nodes import COMPARISONS, Node, fold
 from natext.expressions.numbers import exact_sqrt
+from natext.expressions.operators import integer_exponent, quorum
 from natext.expressions.polynomials import Atom, Poly, all_atoms, at_least, coordinate, function, step, substitute
 
 

@@ -18,8 +18,8 @@ from natext.errors import InputError, suggestion
 from natext.expressions import functions
 from natext.expressions.extent import Allowance
 from natext.expressions.gambles import Expression, as_expression, build, compare
-from natext.expressions.intervals import ELEMENTARY
 from natext.expressions.numbers import from_digits
+from natext.expressions.operators import OPERATORS
 from natext.expressions.previsions import E, P, Prevision, Statement
 
 MAX_LENGTH = 50_000
@@ -51,9 +51,14 @@ _HINTS = {
 }
 _OTHER_NAMES = {"ln": "log", "arctan": "atan", "minimum": "min", "maximum": "max"}
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "inf": math.inf}
+
+
+def _of_one(name: str) -> Callable[[Any], Any]:
+    return lambda x: build(name, x)
+
+
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(functions, name) for name in ELEMENTARY},
-    "abs": lambda x: build("abs", x),
+    **{name: _of_one(name) for name, record in OPERATORS.items() if record.is_function},
     "min": functions.minimum,
     "max": functions.maximum,
     "at_least": lambda count, *events: functions.at_least(

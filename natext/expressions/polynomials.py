@@ -211,6 +211,16 @@ def all_atoms(polys: Iterable[Poly]) -> list[Atom]:
     return sorted(found, key=lambda atom: atom.serial)
 
 
+def atoms_outside_steps(poly: Poly) -> list[Atom]:
+    """The coordinates and functions that move a polynomial while its steps are held fixed, inner ones first."""
+    found: set[Atom] = set()
+    waiting = poly.atoms
+    while waiting := {atom for atom in waiting if not atom.is_step} - found:
+        found |= waiting
+        waiting = {inner for atom in waiting for arg in atom.args for inner in arg.atoms}
+    return sorted(found, key=lambda atom: atom.serial)
+
+
 def substitute(poly: Poly, images: Mapping[Atom, Poly]) -> Poly:
     """Put polynomials in place of atoms, inside steps and functions too."""
     known = dict(images)

@@ -17,6 +17,7 @@ from natext.expressions import intervals as iv
 from natext.expressions.calculus import Derivatives, Horner, UndecidedError, apply_function, atoms_at
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import nearest
+from natext.expressions.operators import function_of
 from natext.expressions.polynomials import Atom, Poly, all_atoms, substitute
 
 
@@ -181,7 +182,7 @@ class Geometry:
         values: dict[Atom, Interval] = {}
         for atom in atoms:
             args = [Horner(arg).enclose(values) for arg in atom.args]
-            if not np.all(stays_smooth(atom, args)):
+            if args and not np.all(function_of(atom).stays_smooth(args)):
                 return False
             values[atom] = apply_function(atom, args) if args else self.side(region.ends, self.index[atom.data])
         corner, is_left_out = np.zeros(len(self.axes)), False
@@ -197,18 +198,3 @@ class Geometry:
             return not atoms_at(all_atoms([Poly.of(test)]), self.exact(corner))[test]
         except UndecidedError:
             return False
-
-
-def stays_smooth(atom: Atom, args: Sequence[Interval]) -> Any:
-    """Where a function is defined and continuous on the whole of its arguments' enclosures."""
-    match atom.kind:
-        case "log":
-            return args[0].lo > 0
-        case "power":
-            return (args[0].lo > 0) | ((args[0].lo == 0) & (args[1].lo > 0))
-        case "reciprocal":
-            return (args[0].lo > 0) | (args[0].hi < 0)
-        case "tan":
-            return np.isfinite(iv.tan(args[0]).lo)
-        case kind:
-            return kind != "call" or hasattr(atom.data, "slopes")

@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from natext.engine.algorithms.pricing.quadratic import least_along, separable_curvature, solve_on_cube
-from natext.engine.algorithms.pricing.regions import Geometry, Regions, stays_smooth
+from natext.engine.algorithms.pricing.regions import Geometry, Regions
 from natext.expressions import intervals as iv
-from natext.expressions.calculus import Horner, apply_function
+from natext.expressions.calculus import Horner
+from natext.expressions.callees import has_slopes
 from natext.expressions.intervals import Array, Interval
-from natext.expressions.polynomials import Atom, Poly, all_atoms
+from natext.expressions.operators import function_of
+from natext.expressions.polynomials import Atom, Poly, all_atoms, atoms_outside_steps
 
 Atoms = dict[Atom, Interval]
 
@@ -41,8 +43,8 @@ class Jet:
         self.functions = [
             atom for atom in all_atoms([poly, *slopes, *bends.values()]) if atom.args and not atom.is_step
         ]
-        self.own = _outside_steps(poly)
-        self.is_opaque = any(atom.kind == "call" and not hasattr(atom.data, "slopes") for atom in self.own)
+        self.own = atoms_outside_steps(poly)
+        self.is_opaque = any(atom.kind == "call" and not has_slopes(atom.data) for atom in self.own)
 
     def gradient(self, atoms: Atoms, count: int) -> Interval:
         result = np.zeros((2, count, self.size))
@@ -55,11 +57,6 @@ class Jet:
         for (i, j), bend in self.bends.items():
             result[0, :, i, j], result[1, :, i, j] = result[0, :, j, i], result[1, :, j, i] = bend.enclose(atoms)
         return Interval(*result)
-
-
-def _outside_steps(poly: Poly) -> set[Atom]:
-    found = {atom for atom in poly.atoms if not atom.is_step}
-    return found.union(*(_outside_steps(arg) for atom in found for arg in atom.args))
 
 
 class Estimate(NamedTuple):
@@ -82,7 +79,8 @@ class TaylorBounder:
             values[Atom("coordinate", (), name)] = self.geometry.side(ends, i)
         for atom, arguments in self.arguments.items():
             args = [argument.enclose(values) for argument in arguments]
-            values[atom], smooth[atom] = apply_function(atom, args).spread(len(ends)), stays_smooth(atom, args)
+            function = function_of(atom)
+            values[atom], smooth[atom] = function.on_intervals(*args).spread(len(ends)), function.stays_smooth(args)
         return values, smooth
 
     def _at(self, points: Array, steps: Atoms, jets: Sequence[Jet]) -> list[tuple[Interval, Interval]]:

@@ -1,0 +1,62 @@
+"""Every allowance for rounding that a proof about an expression depends on.
+
+Below, u = 2**-53 is the relative error of one correctly rounded operation whose result is not below `TINY`. One ulp
+is at most 2u. ``tests/expressions/test_rounding.py`` checks each allowance against exact arithmetic or mpmath.
+"""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+# A lower end that overflowed is known only to be beyond this.
+BIG = sys.float_info.max
+
+# Below this, floats are evenly spaced and errors are no longer relative. It covers 2**52 of those spaces.
+TINY = sys.float_info.min
+
+# For + - * and sqrt. The operation errs by u, and widening its result by u more; this is 4u.
+ARITHMETIC = 2.0**-51
+
+# For NumPy's elementary functions and powers, which are good to 4 ulp; this is 16 or more. It serves 1 / x too,
+# which is never below TINY / 4 and so errs by 4u at most.
+LIBRARY = 2.0**-48
+
+# For a user's function, whose accuracy is taken on trust to be that of the library.
+USER_FUNCTION = LIBRARY
+
+# A product that is computed to be above this is far above TINY, so it did not underflow.
+CLEAR_OF_UNDERFLOW = 1e-290
+
+# Whole floats below this have at most 15 digits, so each is the shortest decimal that reads back as itself.
+EXACT_WHOLE_NUMBERS = 1e15
+
+# A factor for a Lipschitz constant times a distance in n arguments, which errs by (n + 4) u: enough for n up to 8,000.
+# Where that reach cancels the function's value, the rest of the factor covers the value's own error.
+LIPSCHITZ_REACH = 1 + 1e-12
+
+# A factor for sizes and probabilities in far tails, which need not be sharp. It is 9e6 u, and each use covers a
+# few operations. The worst is a power: an error of u in its exponent becomes 710 u before the result overflows.
+GENEROUS = 1 + 1e-9
+
+# Added to such a size, which may have underflowed. Anything above TINY would do.
+LEAST_SIZE = 1e-300
+
+
+def sum_error(terms: Any, counted: Any) -> Any:
+    """The error of summing the nearest floats to n numbers, in any order. Each row of ``counted`` picks some by 1s.
+
+    Converting costs u of the sum of sizes, adding (n - 1) u, and applying this bound u; it allows 2 (n + 4) u.
+    A number below TINY errs by as much as TINY does.
+    """
+    return counted @ np.maximum(np.abs(terms), TINY) * ((len(terms) + 4) * 2.0**-52)
+
+
+def turns_error(turns: Any) -> Any:
+    """The error of ``(x - phase) / period``, for a phase within one period and a period that is a multiple of pi.
+
+    The period, the difference and the quotient each err by u of the result, and the phase by 2u; this allows 90u.
+    """
+    return 1e-14 * (1 + np.abs(turns))
