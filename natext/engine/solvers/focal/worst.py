@@ -20,6 +20,7 @@ from natext.engine.algorithms.boxes import Boxes
 from natext.engine.run import Run, Tolerance, best_of
 from natext.engine.solvers.linear import Linear
 from natext.expressions import intervals as iv
+from natext.expressions.callees import has_slopes
 from natext.expressions.evaluate import enclose, evaluate_exactly
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.monotonicity import slopes_on
@@ -66,7 +67,7 @@ def mean_on(
     """
     if integrand.node.is_event:
         return None
-    if any(node.op == "call" and not hasattr(node.data, "slopes") for node in walk(integrand.node)):
+    if any(node.op == "call" and not has_slopes(node.data) for node in walk(integrand.node)):
         return None
     sides = {law.name: box.hull for law, box in zip(laws, boxes, strict=True)}
     centres = {name: side.lo / 2 + side.hi / 2 for name, side in sides.items()}
