@@ -21,10 +21,14 @@ _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 
 
 def complement(event: Node) -> Node:
+    return fold(event, _complement)
+
+
+def _complement(event: Node, opposites: list[Node]) -> Node:
     if event.op in _OPPOSITE:
         return Node(_OPPOSITE[event.op], event.args)
     if event.op in ("and", "or"):
-        return Node("or" if event.op == "and" else "and", tuple(map(complement, event.args)))
+        return Node("or" if event.op == "and" else "and", tuple(opposites))
     return event.args[0] if event.op == "not" else Node("not", (event,))
 
 
@@ -62,13 +66,27 @@ def _affine_parts(comparison: Node, name: str) -> tuple[Node, Node] | None:
 
 def _conjuncts(event: Node) -> list[Node]:
     """Events that all hold just when this one does. A bound on an absolute value is two bounds."""
-    if event.op == "not" and event.args[0].op in (*_OPPOSITE, "and", "or", "not"):
-        return _conjuncts(complement(event.args[0]))
+    found: list[Node] = []
+    seen, waiting = set(), [event]
+    while waiting:
+        if (part := waiting.pop()) in seen:
+            continue
+        seen.add(part)
+        if part.op == "not" and part.args[0].op in (*_OPPOSITE, "and", "or", "not"):
+            waiting.append(complement(part.args[0]))
+        elif part.op == "and":
+            waiting += reversed(part.args)
+        else:
+            found += _without_abs(part)
+    return found
+
+
+def _without_abs(event: Node) -> list[Node]:
     if event.op in _OPPOSITE:
         op, (small, large) = event.op.replace(">", "<"), event.args[:: 1 if "<" in event.op else -1]
         if small.op == "abs":
             return [Node(op, (side, large)) for side in (small.args[0], Node("neg", small.args))]
-    return [part for arg in event.args for part in _conjuncts(arg)] if event.op == "and" else [event]
+    return [event]
 
 
 @dataclass(frozen=True, eq=False)
