@@ -14,7 +14,7 @@ from natext.core.proofs import Proof
 from natext.expressions import clock
 from natext.expressions.nodes import Node, walk
 from natext.expressions.numbers import Extended
-from natext.expressions.polynomials import Atom, Poly, coordinate, function
+from natext.expressions.polynomials import Atom, Poly, all_atoms, coordinate, function
 from natext.expressions.previsions import Statement
 from natext.model import Model
 from natext.result import plain
@@ -90,6 +90,8 @@ class _Writer:
             return self._places[atom]
         if atom.kind == "coordinate":
             return self._listed(atom, self.atoms, {"variable": atom.data})
+        for inner in all_atoms(atom.args):  # inner ones first, so that a deep chain needs no deep recursion
+            self.atom(inner)
         kind = ("<" if atom.data else "<=") if atom.is_step else atom.kind
         return self._listed(atom, self.atoms, {"function": kind, "args": list(map(self.gamble, atom.args))})
 
