@@ -18,6 +18,9 @@ from natext.expressions.operators import function_of
 from natext.expressions.polynomials import Atom, Monomial, Poly, atoms_outside_steps, function
 from natext.expressions.rounding import sum_error
 
+# Multiplied out, the chain rule can double the terms at each level. Beyond this one, its inner factor stays whole.
+_DEEPEST_EXPANDED = 5
+
 
 class Derivatives:
     """Partial derivatives with steps held fixed, remembered by monomial and by atom."""
@@ -53,7 +56,11 @@ class Derivatives:
         if derivative is None:
             return function("unknown", Poly.of(atom), data=name)
         partials = zip(derivative(function, Poly.of(atom), *atom.args), atom.args, strict=True)
-        return Poly.combination((1, _as_poly(partial) * self._of_poly(arg, name)) for partial, arg in partials)
+        return Poly.combination((1, _as_poly(partial) * self._of_argument(arg, name)) for partial, arg in partials)
+
+    def _of_argument(self, argument: Poly, name: str) -> Poly:
+        slope = self._of_poly(argument, name)
+        return function("group", slope) if argument.depth > _DEEPEST_EXPANDED and not slope.is_constant else slope
 
 
 def _as_poly(partial: Poly | int) -> Poly:

@@ -209,8 +209,11 @@ def build(op: str, *operands: object, data: Any = None) -> Any:
             if not isinstance(arg, Event):
                 raise InputError(f"'{op}' combines events, but {arg} is not one; put each comparison in parentheses")
     if op in ("and", "or"):
-        children = tuple(part for child in children for part in (child.args if child.op == op else [child]))
-    node = Node(op, children, data)
+        # Each event once, or a chain of definitions that repeat one would double it at every link.
+        children = tuple(
+            dict.fromkeys(part for child in children for part in (child.args if child.op == op else [child]))
+        )
+    node = children[0] if op in ("and", "or") and len(children) == 1 else Node(op, children, data)
     if not node.is_event and op != "call" and all(child.op == "constant" for child in children):
         value = apply_to_constants(node, [child.data for child in children])
         if value is None:

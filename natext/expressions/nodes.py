@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import threading
 import weakref
 from collections.abc import Callable, Mapping
@@ -44,7 +45,9 @@ class Node:
         return Node, (self.op, self.args, self.data)
 
     def __repr__(self) -> str:
-        return fold(self, _text)[0]
+        written_out: int = fold(self, lambda _, sizes: min(1 + sum(sizes), _MOST_TERMS_SHOWN + 1))
+        longest = _LONGEST_TEXT if written_out <= _MOST_TERMS_SHOWN else _LONGEST_EXCERPT
+        return fold(self, functools.partial(_text, longest=longest))[0]
 
     @property
     def is_event(self) -> bool:
@@ -97,13 +100,16 @@ _BINDING = {
     "**": 8,
 }
 _TIGHTEST = 9
-_LONGEST_TEXT = 100_000  # shared parts can make the text exponentially long
+# Shared parts can make the text exponentially long. Then only its outermost operations are shown.
+_MOST_TERMS_SHOWN = 50_000
+_LONGEST_TEXT = 100_000
+_LONGEST_EXCERPT = 200
 
 
-def _text(node: Node, args: list[tuple[str, int]]) -> tuple[str, int]:
+def _text(node: Node, args: list[tuple[str, int]], longest: int) -> tuple[str, int]:
     def part(index: int, binding: int) -> str:
         text, own = args[index]
-        text = text if len(text) < _LONGEST_TEXT else "..."
+        text = text if len(text) < longest else "..."
         return text if own >= binding else f"({text})"
 
     op = node.op

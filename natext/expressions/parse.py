@@ -287,10 +287,11 @@ class _Parser:
                 inspect.signature(function).bind(*args)
             except TypeError:
                 raise InputError(f"{token.text} does not take {len(args)} argument{'s' * (len(args) > 1)}") from None
-            for part in [*args, *options.values()] if token.text in ("E", "P") else ():
-                if isinstance(part, Expression):
-                    self.allowance.spend(self.allowance.admit(part._node) // 2)  # a prevision spells its gamble out
-            return self.admitted(function(*map(_random, args), **options))
+            value = function(*map(_random, args), **options)
+            if isinstance(value, Prevision):
+                roots = [part._node for part in (value.gamble, value.given) if part is not None]
+                self.allowance.admit_prevision(roots, repr(value))
+            return self.admitted(value)
 
 
 def _normal(name: str) -> str:

@@ -23,7 +23,7 @@ _MOST_TERMS = 5000  # a larger product stays unexpanded
 class Atom:
     """``kind`` is "coordinate", "step" (``data`` says whether it is ``< 0`` or ``<= 0``) or a function's name."""
 
-    __slots__ = ("__weakref__", "args", "coordinates", "data", "is_step", "is_switch", "kind", "serial")
+    __slots__ = ("__weakref__", "args", "coordinates", "data", "depth", "is_step", "is_switch", "kind", "serial")
     _known: ClassVar[weakref.WeakValueDictionary[Hashable, Atom]] = weakref.WeakValueDictionary()
     _serials = itertools.count()
 
@@ -32,6 +32,7 @@ class Atom:
     data: Any
     serial: int
     coordinates: frozenset[str]
+    depth: int  # how many smooth functions are nested in it, itself included
     is_step: bool
     is_switch: bool  # a step that is a logical function of other steps
 
@@ -43,6 +44,7 @@ class Atom:
             own = [data] if kind == "coordinate" else []
             atom.coordinates = frozenset(own).union(*(arg.coordinates for arg in args))
             atom.is_step = kind == "step"
+            atom.depth = 0 if atom.is_step or not args else 1 + max(arg.depth for arg in args)
             atom.is_switch = atom.is_step and all(inner.is_step for inner in args[0].atoms)
             with INTERNING:
                 atom = cls._known.setdefault((kind, args, data), atom)
@@ -143,6 +145,10 @@ class Poly:
     def degree(self) -> int:
         """The total degree in atoms other than steps."""
         return max((sum(power for atom, power in m if not atom.is_step) for m in self.terms), default=0)
+
+    @property
+    def depth(self) -> int:
+        return max((atom.depth for atom in self.atoms), default=0)
 
     @property
     def is_plain(self) -> bool:
