@@ -22,6 +22,7 @@ from natext.expressions.rounding import (
     EXACT_WHOLE_NUMBERS,
     LIBRARY,
     TINY,
+    near_identity_error,
     turns_error,
 )
 
@@ -36,7 +37,14 @@ class Interval(NamedTuple):
         return Interval(self.lo[index], self.hi[index])
 
     def spread(self, shape: int | tuple[int, ...]) -> Interval:
-        return Interval(np.broadcast_to(self.lo, shape), np.broadcast_to(self.hi, shape))
+        shape = shape if isinstance(shape, tuple) else (shape,)
+        return Interval(_spread(self.lo, shape), _spread(self.hi, shape))
+
+
+def _spread(end: Any, shape: tuple[int, ...]) -> Array:
+    if isinstance(end, np.ndarray) and end.shape == shape:  # as most are, and broadcasting is slow
+        return end
+    return np.broadcast_to(end, shape)
 
 
 WHOLE_LINE = Interval(-math.inf, math.inf)
@@ -131,8 +139,7 @@ def _positive(lo: Any, hi: Any, nonzero: Any = True) -> Interval:
 
 def _near_identity(lo: Any, hi: Any) -> Interval:
     """Round a library result that is zero only where it is exact, but may be too small for relative rounding."""
-    lo, hi = outward(lo, hi, LIBRARY)
-    return Interval(lo - TINY * (lo != 0), hi + TINY * (hi != 0))
+    return Interval(lo - near_identity_error(lo), hi + near_identity_error(hi))
 
 
 def integer_power(a: Interval, exponent: int) -> Interval:

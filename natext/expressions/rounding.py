@@ -54,6 +54,15 @@ def sum_error(terms: Any, counted: Any) -> Any:
     return counted @ np.maximum(np.abs(terms), TINY) * ((len(terms) + 4) * 2.0**-52)
 
 
+def near_identity_error(value: Any) -> Any:
+    """The error of a library function that, like sin, is nearly its argument where that is small.
+
+    Below TINY a relative allowance would vanish. There the whole size is allowed, which keeps signs and exact zeros.
+    """
+    size = np.abs(value)
+    return np.maximum(size * LIBRARY, np.minimum(size, TINY))
+
+
 def turns_error(turns: Any) -> Any:
     """The error of ``(x - phase) / period``, for a phase within one period and a period that is a multiple of pi.
 
