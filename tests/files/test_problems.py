@@ -188,7 +188,7 @@ def chained(rule, count):
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is set through Linux's interfaces")
 def test_limits_hold_under_a_memory_cap(write):
     texts = [
-        *(chained(rule, 200) for rule in ("@ + @", "@ * @", "@ ** 30", "sin(@)")),
+        *(chained(rule, 1500) for rule in ("@ + @ + @", "@ * @", "@ ** 30", "sin(@)")),
         chained("@" + " + X" * 2000, 5),
         "[variables]\n" + "".join(f"x{i} = 1\n" for i in range(1001)),
         "evidence = [" + '"E(X) <= 1",' * 10_001 + "]\n[variables]\nX = {}",
