@@ -88,6 +88,8 @@ class Operator(NamedTuple):
         if self.is_rising:
             found = [Interval(np.maximum(lo, 0.0), hi) for lo, hi in found]
         for pole in self.poles:
+            if pole.through and np.isfinite(value.lo).all() and np.isfinite(value.hi).all():
+                continue  # bounded values show that no pole is crossed, and more cheaply
             divisor, (lo, hi) = pole.enclosure(args), found[pole.argument]
             is_crossed = (divisor.lo < 0) & (divisor.hi > 0)
             found[pole.argument] = Interval(np.where(is_crossed, -math.inf, lo), np.where(is_crossed, math.inf, hi))
