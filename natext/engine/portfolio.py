@@ -16,18 +16,21 @@ from natext.core.problem import Problem
 from natext.core.proofs import Infeasible
 from natext.engine.rivals import Rival, rivals_of
 from natext.engine.routes import Router
-from natext.engine.run import Effort, Gap, Method, Run, is_closed
+from natext.engine.run import Effort, Gap, Method, OutOfTime, Run, is_closed
 from natext.errors import InputError, SolverError
 from natext.expressions import clock
 
 SIGNS = (1, -1)
 
 _HEAD_START = 0.35  # seconds in which the problem's own method is left alone
-_FIRST_TURN, _GROWTH = 0.4, 4  # seconds for a rival, and the factor from one of its turns to the next
-_CHEAP_SHARE = 0.4  # of the time that is left, for a rival that ends by itself
+_FIRST_TURN, _GROWTH = 0.3, 2  # seconds for a rival, and the factor from one of its turns to the next
+_LEADER_FACTOR = 3  # on the turn of a rival that leads, or that ends by itself
+_OVERRUN = 2.5  # how many times its turn a rival may take to finish a step
+_OWN_SHARE, _BEHIND_SHARE = 2.0, 0.15  # of a round's time, for the own method after it; the less if a rival leads
+_LEAST_SLICE = 0.1  # seconds
 _WIDE = 0.01  # the relative width beyond which a bracket is worth a rival's time
 _LEAST_GAIN = 0.002  # the share by which an end must move to count as narrowing
-_IDLE_TURNS = 2  # that a rival may take without narrowing anything
+_IDLE_TURNS = 3  # that a rival may take without narrowing anything
 _PATIENCE = 2.0  # seconds without narrowing, after which the own method is not waited for if the others have closed
 
 
@@ -44,8 +47,14 @@ class Entry:
     name: str = "ranges alone"
     brackets: dict[int, Bracket] = field(default_factory=lambda: dict.fromkeys(SIGNS, Bracket()))
     seconds: float = _FIRST_TURN
+    steps: Iterator[bool] | None = None
+    turns: int = 0
     idle_turns: int = 0
     is_done: bool = False
+
+    @property
+    def is_live(self) -> bool:
+        return not self.is_done and self.idle_turns < _IDLE_TURNS
 
 
 def in_turn(method: Method, signs: tuple[int, ...], gap: Gap, run: Run) -> Iterator[tuple[int, Bracket | SolverError]]:
@@ -81,7 +90,7 @@ class Portfolio:
         self._vacuous = vacuous
         self.own, self.rivals = Entry(run), list[Entry]()
         self.failure: SolverError | None = None
-        self.narrowed_at = self._own_narrowed_at = self._resumed_at = time.monotonic()
+        self._started = self.narrowed_at = self._own_narrowed_at = time.monotonic()
         self._has_rivals = isinstance(run.chooser, Router) and run.chooser.order == "auto"
         self._contradiction: Infeasible | None = None
 
@@ -96,11 +105,18 @@ class Portfolio:
             found = found.merged(entry.brackets[sign])
         return found
 
+    @property
+    def needs_room(self) -> bool:
+        """Whether nothing was found to fit, which may be due to rounded numbers, and there is time to try again."""
+        is_unfitted = self.problem.has_rounded_bounds and not self.problem.lenient
+        is_unfitted = is_unfitted and all(self.best(sign).inner is None for sign in SIGNS)
+        return is_unfitted and self.run.remaining > 2 * (time.monotonic() - self._started)
+
     def search(self) -> None:
         with contextlib.suppress(_Stop):
             with clock.alarm(_HEAD_START if self._has_rivals else math.inf, self._interrupt):
                 self._own_search()
-            while self._has_rivals and not self.run.expired and self._round():
+            while self._has_rivals and not (self.run.expired or self.needs_room) and self._round():
                 pass
         if self._contradiction:
             raise self._contradiction
@@ -143,6 +159,15 @@ class Portfolio:
 
         return tuple(sign for sign in SIGNS if not is_closed(self.best(sign), allowed))
 
+    def _leaders(self) -> list[Entry]:
+        """The entries whose outer ends are the best so far, where the bracket is wide."""
+        ends = {sign: self.best(sign).outer for sign in self._wide_signs()}
+        return [
+            entry
+            for entry in (self.own, *self.rivals)
+            if any(entry.brackets[sign].outer == end > self._vacuous[sign].outer for sign, end in ends.items())
+        ]
+
     def _interrupt(self) -> float:
         """Give the rivals a round, and return the seconds until the next."""
         started = time.monotonic()
@@ -150,55 +175,72 @@ class Portfolio:
             return math.inf
         with clock.until(self.run.deadline + clock.GRACE):
             self._round()
-        now, is_narrowing = time.monotonic(), self._own_narrowed_at > self._resumed_at
+        now = time.monotonic()
         self._own_narrowed_at += now - started
-        has_stalled = now - self._own_narrowed_at > _PATIENCE
-        if has_stalled and all(is_closed(self.best(sign), self.gap) for sign in SIGNS):
+        if now - self._own_narrowed_at > _PATIENCE and all(is_closed(self.best(sign), self.gap) for sign in SIGNS):
             raise _Stop
-        self._resumed_at = now
-        return max(now - started, _HEAD_START) * (2.0 if is_narrowing else 0.7)
+        is_chased = any(entry.rival and entry.is_live for entry in self._leaders())
+        return max((now - started) * (_BEHIND_SHARE if is_chased else _OWN_SHARE), _LEAST_SLICE)
 
     def _round(self) -> bool:
-        """One turn for each rival that may still help. False if there was none."""
+        """Turns for the rivals that are due, then for those in the lead, then for one other. False if none had one."""
         if not self._wide_signs():
             return False
-        if not self.rivals:
+        if is_first := not self.rivals:
             self.rivals = [Entry(self.run, rival) for rival in rivals_of(self.problem)]
-        waiting = [entry for entry in self.rivals if not entry.is_done and entry.idle_turns < _IDLE_TURNS]
-        for entry in waiting:
+        live = [entry for entry in self.rivals if entry.is_live]
+        if is_first:
+            chosen = [entry for entry in live if entry.rival and entry.rival.is_urgent]
+        else:
+            chosen = [entry for entry in self._leaders() if entry in live]
+            chosen += sorted((entry for entry in live if entry not in chosen), key=lambda entry: entry.turns)[:1]
+        for entry in chosen:
             if (signs := self._wide_signs()) and not self.run.expired:
                 self._turn(entry, signs)
-        return bool(waiting)
+        return bool(live)
 
-    def _turn(self, entry: Entry, signs: tuple[int, ...]) -> None:
-        """A rival starts afresh each time, with longer than before, so that it can plan for its deadline."""
-        rival = entry.rival
-        assert rival is not None
+    def _steps(self, entry: Entry, rival: Rival, signs: tuple[int, ...]) -> Iterator[bool]:
+        """Whether each step narrows the entry's bracket."""
         # One route at most may sample, since the risks of several would add up.
         sampled = [other for other in (self.own, *self.rivals) if other.run.effort.is_statistical]
-        may_sample = sampled in ([], [entry]) and not (rival.is_restriction or rival.is_cheap)
-        seconds = _CHEAP_SHARE * self.run.remaining if rival.is_cheap else min(entry.seconds, self.run.remaining / 2)
         if entry in sampled:
             entry.brackets = dict.fromkeys(SIGNS, Bracket())
-            seconds = max(seconds, self.run.remaining / 2)
-        router, has_helped = Router(rival.order, may_sample=may_sample), False
-        run = entry.run = replace(self.run.within(max(seconds, 0.05)), chooser=router, effort=Effort())
+        router = Router(
+            rival.order, may_sample=sampled in ([], [entry]) and not (rival.is_restriction or rival.is_cheap)
+        )
+        run = entry.run = replace(self.run, chooser=router, effort=Effort())
+        method = run.choose(rival.problem)
+        entry.name = method.name
+        for sign, found in in_turn(method, signs, self.gap, run):
+            if isinstance(found, Bracket) and not run.effort.is_estimate:
+                yield self._record(entry, sign, rival.lift(found, self.problem))
+
+    def _turn(self, entry: Entry, signs: tuple[int, ...]) -> None:
+        """A rival is resumed where it paused. If one step overran its turn by far, it starts again with longer."""
+        assert entry.rival is not None
+        is_leading = entry in self._leaders() or entry.rival.is_cheap
+        seconds = min(entry.seconds * (_LEADER_FACTOR if is_leading else 1), self.run.remaining)
+        pause, has_narrowed = time.monotonic() + seconds, False
+        steps = entry.steps = entry.steps or self._steps(entry, entry.rival, signs)
+        limit = self.run.remaining + clock.GRACE if entry in self._leaders() else _OVERRUN * seconds
         try:
-            with clock.at_most(run.remaining + min(run.remaining / 2, clock.GRACE / 2)):
-                method = run.choose(rival.problem)
-                entry.name = method.name
-                for sign, found in in_turn(method, signs, self.gap, run):
-                    if isinstance(found, Bracket) and not run.effort.is_estimate:
-                        has_helped |= self._record(entry, sign, rival.lift(found, self.problem))
+            with clock.until(time.monotonic() + min(limit, clock.remaining())):
+                while time.monotonic() < pause or entry.run.expired:
+                    has_narrowed |= next(steps)
+        except StopIteration:
+            entry.is_done = time.monotonic() < pause + (limit - seconds) - clock.GRACE / 2  # or the clock ended it
+            entry.steps = None
+        except OutOfTime:
+            entry.steps = None
         except Infeasible as error:
-            if not rival.is_restriction:
+            entry.is_done = True
+            if not entry.rival.is_restriction:
                 self._contradiction = error
                 raise _Stop from None
         except (InputError, SolverError):  # what is wrong with the problem itself, its own method reports
-            pass
-        finally:
-            self.run.effort.lp_solves += run.effort.lp_solves
-            self.run.effort.iterations += run.effort.iterations
-        is_cut_short = time.monotonic() > run.deadline - (0.0 if rival.is_cheap else seconds / 2)
-        entry.is_done = not is_cut_short or entry in sampled
-        entry.seconds, entry.idle_turns = _GROWTH * entry.seconds, 0 if has_helped else entry.idle_turns + 1
+            entry.is_done = True
+        own, effort = self.run.effort, entry.run.effort
+        own.lp_solves, own.iterations = own.lp_solves + effort.lp_solves, own.iterations + effort.iterations
+        effort.lp_solves = effort.iterations = 0
+        entry.turns, entry.idle_turns = entry.turns + 1, 0 if has_narrowed else entry.idle_turns + 1
+        entry.seconds *= _GROWTH

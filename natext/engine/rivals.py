@@ -21,6 +21,7 @@ class Rival:
     dropped: tuple[str, ...] = ()
     is_restriction: bool = False
     is_cheap: bool = False  # it ends by itself, in a time that grows gently with the problem
+    is_urgent: bool = False  # it has a turn in the first round
 
     def lift(self, bracket: Bracket, problem: Problem) -> Bracket:
         if self.is_restriction:
@@ -92,7 +93,9 @@ def rivals_of(problem: Problem) -> Iterator[Rival]:
     if problem.functions or len(problem.ranges) < 2:  # a user's function may be dear, or have a budget
         return
     if problem.system:  # its proof combines those of its modes, and cannot be wrapped in another
-        yield from (Rival(problem, order, is_cheap=True) for order in _CHEAP_ORDERS if not problem.judgements)
+        yield from (
+            Rival(problem, order, is_cheap=True, is_urgent=True) for order in _CHEAP_ORDERS if not problem.judgements
+        )
         return
     seen: set[tuple[object, ...]] = {(frozenset(problem.evidence), problem.dependence, "auto")}
 
@@ -104,14 +107,14 @@ def rivals_of(problem: Problem) -> Iterator[Rival]:
             if (key := (frozenset(fewer.evidence), under, order)) not in seen:
                 seen.add(key)
                 own = fewer if under == problem.dependence else replace(fewer, dependence=under)
-                yield Rival(own, order, dropped, is_cheap=order in _CHEAP_ORDERS)
+                yield Rival(own, order, dropped, is_cheap=order in _CHEAP_ORDERS, is_urgent=choices is _TO_ONE_KIND)
 
     yield from relaxations(_TO_ONE_KIND, _CHEAP_ORDERS, problem.dependence)
     if problem.dependence.allows_products and not (problem.judgements or problem.given or problem.holes):
-        yield Rival(problem, "members", is_restriction=True, is_cheap=True)
+        yield Rival(problem, "members", is_restriction=True, is_cheap=True, is_urgent=True)
     yield from relaxations(_TO_ONE_KIND, ("auto",), problem.dependence)
-    yield from relaxations((("joint statements",),), _CHEAP_ORDERS, problem.dependence)
     yield from relaxations(_TO_FEWER_KINDS, ("auto",), problem.dependence)
+    yield from relaxations((("joint statements",),), _CHEAP_ORDERS, problem.dependence)
     # Focal sets that are drawn independently give a bound that no weaker dependence can beat.
     if problem.focal_laws is None and not problem.dependence.picks_points_jointly:
         yield from relaxations(((),), ("auto",), UNKNOWN)

@@ -35,6 +35,7 @@ class Outcome:
     unused: dict[int, tuple[str, ...]] = field(default_factory=dict)  # and the evidence that it did without
     stopped: str = ""  # why the search ended early
     was_narrowing: bool = False
+    needs_room: bool = False
     lenient: bool = False
 
 
@@ -42,11 +43,7 @@ def solve(problem: Problem, run: Run, tolerance: Tolerance, watch: Callable[[Out
     """Both bounds. Evidence that fails only by the rounding of its own numbers is given that much room."""
     try:
         outcome = _both_bounds(problem, run, tolerance, watch)
-        if (
-            outcome.stopped
-            or not problem.has_rounded_bounds
-            or any(b.inner is not None for b in outcome.brackets.values())
-        ):
+        if outcome.stopped or not outcome.needs_room:
             return outcome
     except Infeasible:
         if not problem.has_rounded_bounds:
@@ -99,6 +96,7 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
         if bracket.outer == -math.inf and not (run.expired or problem.functions):
             run.effort.notes += why_unbounded(problem.query, problem.relaxed_laws, problem.box, sign)
     outcome.stopped = outcome.stopped or run.effort.stopped or "the time limit was reached" * run.expired
+    outcome.needs_room = portfolio.needs_room
     outcome.was_narrowing = portfolio.narrowed_at > started + (1 - _RECENT) * (time.monotonic() - started)
     return outcome
 

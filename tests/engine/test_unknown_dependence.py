@@ -184,4 +184,6 @@ def test_a_contradiction_is_proved_and_names_its_statements(evidence):
 )
 def test_rounding_in_the_evidence_is_no_contradiction(evidence):
     result = Model(evidence).bounds(P(U <= 1.5))
-    assert result.converged and 1 - 1e-10 <= result.lower <= result.upper == 1  # the room for rounding is a little variance
+    assert (
+        result.converged and 1 - 1e-10 <= result.lower <= result.upper == 1
+    )  # the room for rounding is a little variance

@@ -13,7 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from natext.core.decimals import short as short
+from natext.core.decimals import short
 from natext.core.laws import ContinuousLaw, FiniteLaw, Law, Slices
 from natext.core.problem import Problem
 from natext.core.program import Row

@@ -9,12 +9,13 @@ from fractions import Fraction
 import numpy as np
 
 from natext.core.bracket import Bracket
+from natext.core.decimals import short
 from natext.core.problem import Problem
 from natext.core.proofs import Proof
 from natext.core.shapes import Spanned
 from natext.core.witnesses import Factor
 from natext.engine.algorithms.column_generation import Extension
-from natext.engine.reductions.as_rows import first_knots, relaxed_names, short, with_rows
+from natext.engine.reductions.as_rows import first_knots, relaxed_names, with_rows
 from natext.engine.reductions.histograms import histogram_witness
 from natext.engine.run import Gap, Run, best_of, is_closed
 from natext.engine.solvers.linear import Linear

@@ -59,7 +59,7 @@ class OneMemberEach:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return len(problem.groups([])) == len(problem.ranges) > 1 and not problem.implied
+        return len(problem.groups([])) == len(problem.ranges) > 1 and not (problem.implied or problem.shapes)
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self.problem, self.run = problem, run
