@@ -12,7 +12,7 @@ from natext.verify.proofs import _RULES
 
 FILES = {path.stem: path for path in sorted(Path(__file__).with_name("format-1").glob("*.json"))}
 UNPROVED = ("estimate", "statistical")
-UNATTAINED = ("remainder", "transport-levels")  # their attained values are beyond the verifier
+UNATTAINED = ("remainder", "transport-levels", "relaxed", "moments", "box")  # they have no witness that can be checked
 MANUAL = Path(__file__).parents[2] / "docs" / "verify.md"
 # The rules of natext 0.1.0. Each later one has a file under its own name.
 RELEASED = {"envelope", "cases", "extremes", "mean", "parts", "mixture", "parameters", "patterns", "strict"}
@@ -53,9 +53,9 @@ def test_a_later_rule_has_a_file_of_its_own(rule):
 
 
 @pytest.mark.parametrize("rule", sorted(documented("`rule`") - RELEASED))
-def test_a_verifier_that_lacks_a_later_rule_does_not_refuse_it(rule, monkeypatch):
-    monkeypatch.delitem(_RULES, rule)
-    assert verify_result(FILES[rule]).status != "refused"
+def test_a_verifier_that_lacks_a_later_rule_does_not_refuse_it(rule, tmp_path):
+    (path := tmp_path / "later.json").write_text(FILES[rule].read_text().replace(f'"rule": "{rule}"', '"rule": "later"'))
+    assert '"later"' in path.read_text() and verify_result(path).status != "refused"
 
 
 def test_every_kind_of_witness_is_frozen():
