@@ -21,6 +21,7 @@ from natext.expressions.growth import Ends, Reach
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import Extended, extended, nearest, shown
 from natext.expressions.numbers import exact as exact_number
+from natext.expressions.rounding import ARITHMETIC, PAIRWISE_SUM, running_error
 
 # Stands for an atom at infinity in a witness.
 FAR = 1e100
@@ -182,7 +183,9 @@ class FiniteLaw:
             and not (self.weights[[0, 1, -1]] * 1024 % 1).any()
             and self.total < 2**40
         )
-        return 2.0**-52 * (2 + (0 if is_exact else 64 if self.is_even else len(self.weights)))
+        return running_error(2) + (
+            0 if is_exact else 2 * PAIRWISE_SUM if self.is_even else running_error(len(self.weights))
+        )
 
     @functools.cached_property
     def weight_before(self) -> Array:
@@ -319,7 +322,7 @@ class ContinuousLaw:
     is_nested: bool = False
     reason: str = ""
     clipped_at: float = 0.0
-    rounding: float = field(default=2.0**-51, init=False)
+    rounding: float = field(default=ARITHMETIC, init=False)
 
     @property
     def is_precise(self) -> bool:

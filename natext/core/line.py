@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from natext.expressions.numbers import Extended
-from natext.expressions.polynomials import Atom, Poly, all_atoms
+from natext.expressions.polynomials import Generator, Poly, all_atoms
 
 
-def threshold(atom: Atom) -> tuple[str, Fraction] | None:
+def threshold(atom: Generator) -> tuple[str, Fraction] | None:
     """The variable and the level of a step ``x < level`` or ``x <= level``."""
     if atom.is_step and len(atom.coordinates) == 1 and atom.args[0].is_plain and atom.args[0].degree == 1:
         return next(iter(atom.coordinates)), -atom.args[0].constant
@@ -76,7 +76,7 @@ def runs(poly: Poly, cells: list[Cell]) -> list[tuple[int, Fraction]]:
             starts |= {index, index + 1}
     result: list[tuple[int, Fraction]] = []
     for start in sorted(index for index in starts if index < len(cells)):
-        values: dict[Atom, Fraction | int] = {}
+        values: dict[Generator, Fraction | int] = {}
         for atom in atoms:
             if atom.is_step:
                 side = atom.args[0].value(values)

@@ -26,7 +26,7 @@ class Axis:
     scale: float = 1.0
     narrowed_by: tuple[Row, ...] = ()  # rows that rule out part of the stated range
 
-    def hair(self, at: float) -> float:
+    def open_edge_offset(self, at: float) -> float:
         """A step off an open edge that survives adding the centre back in floating point."""
         return max(2.0**-44 * self.scale, 8 * math.ulp(abs(at) + abs(nearest(self.centre))))
 

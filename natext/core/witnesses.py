@@ -77,7 +77,7 @@ class Measure:
 
 
 @dataclass(frozen=True, eq=False)
-class Cloud:
+class FloatMeasure:
     """A witness held in floating point."""
 
     atoms: dict[str, Array]

@@ -12,7 +12,7 @@ from natext.expressions.gambles import Variable
 from natext.expressions.intervals import Array
 from natext.expressions.normal_form import to_node, to_poly
 from natext.expressions.numbers import Extended, extended, nearest
-from natext.expressions.polynomials import Atom, Poly, coordinate, substitute
+from natext.expressions.polynomials import Generator, Poly, coordinate, substitute
 from natext.expressions.previsions import Prevision
 
 
@@ -47,7 +47,9 @@ class Role:
         if self.is_identity:
             return gamble
         name = self.variable.name
-        return substitute(gamble, {Atom("coordinate", (), name): (coordinate(name) - self.offset) * (1 / self.scale)})
+        return substitute(
+            gamble, {Generator("coordinate", (), name): (coordinate(name) - self.offset) * (1 / self.scale)}
+        )
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from natext import theorems
 from natext.crosscheck.facts import PROBABILITY, Assessed, Fact, fact_of
 from natext.crosscheck.marginals import sure_statements
 from natext.crosscheck.matching import Match
-from natext.expressions.evaluate import quorum
 from natext.expressions.nodes import LOGIC, Node
 from natext.expressions.normal_form import to_poly
+from natext.expressions.operators import quorum
 from natext.expressions.polynomials import Poly
 from natext.expressions.previsions import Prevision
 from natext.model import Model

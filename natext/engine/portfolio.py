@@ -16,7 +16,7 @@ from natext.core.problem import Problem
 from natext.core.proofs import Infeasible
 from natext.engine.rivals import Rival, rivals_of
 from natext.engine.routes import Router
-from natext.engine.run import Effort, Gap, Method, OutOfTime, Run, is_closed
+from natext.engine.run import Gap, Method, OutOfTime, Run, RunState, is_closed
 from natext.errors import InputError, SolverError
 from natext.expressions import clock
 
@@ -208,7 +208,7 @@ class Portfolio:
         router = Router(
             rival.order, may_sample=sampled in ([], [entry]) and not (rival.is_restriction or rival.is_cheap)
         )
-        run = entry.run = replace(self.run, chooser=router, effort=Effort())
+        run = entry.run = replace(self.run, chooser=router, effort=RunState())
         method = run.choose(rival.problem)
         entry.name = method.name
         for sign, found in in_turn(method, signs, self.gap, run):

@@ -63,7 +63,7 @@ _RESTATEMENTS = (
     Route("reductions.parts.Parts", _anything, _OF_VARIABLES),
     Route("reductions.families.Branching", lambda problem: problem.families, _OF_VARIABLES),
     Route("solvers.events.method.States", lambda problem: problem.flags, _OF_VARIABLES),
-    Route("reductions.settled.Settled", _focal_sets, _OF_VARIABLES),
+    Route("reductions.redundant_statements.RedundantStatements", _focal_sets, _OF_VARIABLES),
 )
 _EXTREMES = Route("reductions.extremes.Extremes", _focal_sets, _OF_VARIABLES)
 _EXTREMES_BUT_ONE = Route(_EXTREMES.load, _focal_sets, _OF_VARIABLES, {"but_one": True})
@@ -79,7 +79,7 @@ _AS_ROWS = (
 )
 _TRANSPORT = Route("solvers.focal.transport.Transport", _focal_sets, (Unknown,))
 _MEMBERS = Route("solvers.focal.members.Members", _focal_sets, _INDEPENDENT_SETS)
-_POLICIES = Route("solvers.focal.policies.Policies", _focal_sets, _OF_VARIABLES)
+_DANTZIG_WOLFE = Route("solvers.focal.dantzig_wolfe.DantzigWolfe", _focal_sets, _OF_VARIABLES)
 _ON_STATEMENTS = (
     Route("reductions.on_knots.RelaxedRows", _focal_sets, _OF_VARIABLES),
     Route("solvers.search.Search", _anything, _OF_VARIABLES),
@@ -93,11 +93,11 @@ _OWN_EVIDENCE = Route(f"{_CHEAP}.margins.OwnEvidence", _anything, _OF_VARIABLES)
 ORDERS = {
     "auto": (
         *(*_RESTATEMENTS, _EXTREMES, _SWEEP, _MAKAROV, _SAMPLED, _SLICING, _AVERAGED, _MIXTURES),
-        *(*_AS_ROWS, _TRANSPORT, _MEMBERS, _POLICIES, *_ON_STATEMENTS),
+        *(*_AS_ROWS, _TRANSPORT, _MEMBERS, _DANTZIG_WOLFE, *_ON_STATEMENTS),
     ),
     "lp": (
         *(*_RESTATEMENTS, _AVERAGED, *_AS_ROWS, _EXTREMES_BUT_ONE, _MIXTURES),
-        *(_TRANSPORT, _POLICIES, _SLICING, _MEMBERS, *_ON_STATEMENTS),
+        *(_TRANSPORT, _DANTZIG_WOLFE, _SLICING, _MEMBERS, *_ON_STATEMENTS),
     ),
     # The orders of the cheap rivals.
     "moments": (*_WHOLE, Route(f"{_CHEAP}.one_variable.OneVariable", _anything, _OF_VARIABLES), _OWN_EVIDENCE),

@@ -26,7 +26,7 @@ Gap = Callable[[float], float]
 
 
 @dataclass
-class Effort:
+class RunState:
     """What the methods did, and what they have to say about it."""
 
     lp_solves: int = 0
@@ -54,7 +54,7 @@ class Run:
     backend: Backend
     chooser: Chooser
     deadline: float = math.inf
-    effort: Effort = field(default_factory=Effort)
+    effort: RunState = field(default_factory=RunState)
     sampling: Sampling = Sampling()
     executor: Executor | None = None
     memo: dict[Any, Any] = field(default_factory=dict)  # answers that several routes may ask for

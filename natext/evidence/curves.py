@@ -19,6 +19,7 @@ from natext.expressions import intervals as iv
 from natext.expressions.growth import ANY, UNKNOWN_REACH, Growth, Reach
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import Extended, exact, round_down, round_up
+from natext.expressions.rounding import FEW_STEPS, RESCALING
 
 _TAIL_ERROR = 1e-12
 
@@ -159,7 +160,7 @@ class Scaled:
         """How far rounding, of the parameters too, can move a value on the linear scale."""
         # A uniform variable's quantile is its level, so it keeps its digits near 0.
         span = np.abs(y - self.loc) + (0.0 if isinstance(self.base, _Uniform) else self.scale)
-        return np.where(np.isfinite(y), 2.0**-50 * (abs(self.loc) + self.is_log) + 2.0**-47 * span, 0.0)
+        return np.where(np.isfinite(y), FEW_STEPS * (abs(self.loc) + self.is_log) + RESCALING * span, 0.0)
 
     def quantile(self, index: Array) -> Interval:
         y = (
@@ -365,7 +366,7 @@ class Truncated:
         self.require_mass()
         before, after = np.where(is_upper, 1 + index, index), np.where(is_upper, -index, 1 - index)
         ends = []
-        for end, error in ((0, 1 - 2.0**-50), (1, 1 + 2.0**-50)):
+        for end, error in ((0, 1 - FEW_STEPS), (1, 1 + FEW_STEPS)):
             below = (after * self.below[end][0] + before * self.below[end][1]) * error
             above = (after * self.above[1 - end][0] + before * self.above[1 - end][1]) / error
             ends.append(

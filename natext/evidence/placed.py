@@ -17,8 +17,8 @@ from natext.expressions import intervals as iv
 from natext.expressions.growth import Reach
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import exact, extended, round_down, round_up
+from natext.expressions.rounding import SHAPE
 
-_SHAPE_ROUNDING = 2.0**-49  # near the end of a support, rounding a shape moves a tail as far as this change of z does
 _BLURS = (8, 1e3, 1e6)  # in units of the tails' error, how far a guess is allowed to be off before bisection takes over
 
 
@@ -94,7 +94,7 @@ class Placed:
                 found[doubtful] = self._bisect(levels[doubtful], end)
             is_open = (np.abs(index) < floors) & (is_upper == end)
             ends.append(np.where(is_open, self._edges[end], found[inverse]))
-        lo, hi = iv.outward(ends[0], ends[1], _SHAPE_ROUNDING)
+        lo, hi = iv.outward(ends[0], ends[1], SHAPE)
         return Interval(np.clip(lo, *self._edges), np.clip(hi, *self._edges))
 
     def quantile(self, index: Array) -> Interval:

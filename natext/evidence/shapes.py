@@ -25,7 +25,7 @@ from natext.expressions.intervals import Array
 from natext.expressions.nodes import Node
 from natext.expressions.normal_form import to_node, to_poly
 from natext.expressions.numbers import Extended, exact, number_text
-from natext.expressions.polynomials import Atom, Poly, coordinate, step, substitute
+from natext.expressions.polynomials import Generator, Poly, coordinate, step, substitute
 
 
 class _Shape:
@@ -110,7 +110,7 @@ class Symmetric(_Shape):
         pieces: list[tuple[Poly, Extended]] = [(bump.poly, bump.hi) for bump in bumps]
         pieces += [(basis.point(at), at) for at in breaks]
         for poly, reach in [*pieces, (1 - step(x - knots[-1], strict=False), math.inf)]:
-            image = substitute(poly, {Atom("coordinate", (), self.name): 2 * centre - x})
+            image = substitute(poly, {Generator("coordinate", (), self.name): 2 * centre - x})
             yield Spanned(Row(poly - image, repr(self), True, kind="shape", scale=1.0), 2 * centre - reach, reach)
 
     def kernel(self, others: Sequence[Shape]) -> Kernel | None:

@@ -15,7 +15,7 @@ from natext.expressions import intervals as iv
 from natext.expressions.intervals import Interval
 from natext.expressions.numbers import nearest
 from natext.expressions.operators import function_of
-from natext.expressions.polynomials import Atom, Monomial, Poly, atoms_outside_steps, function
+from natext.expressions.polynomials import Generator, Monomial, Poly, atoms_outside_steps, function
 from natext.expressions.rounding import sum_error
 
 # Multiplied out, the chain rule can double the terms at each level. Beyond this one, its inner factor stays whole.
@@ -27,7 +27,7 @@ class Derivatives:
 
     def __init__(self) -> None:
         self._known: dict[tuple[Monomial, str], Poly] = {}
-        self._of_atoms: dict[tuple[Atom, str], Poly] = {}
+        self._of_atoms: dict[tuple[Generator, str], Poly] = {}
 
     def __call__(self, poly: Poly, name: str) -> Poly:
         # Inner atoms first, so that a deep chain needs no deep recursion.
@@ -49,7 +49,7 @@ class Derivatives:
             self._known[monomial, name] = Poly.combination(parts)
         return self._known[monomial, name]
 
-    def _of_atom(self, atom: Atom, name: str) -> Poly:
+    def _of_atom(self, atom: Generator, name: str) -> Poly:
         if atom.kind == "coordinate":
             return Poly.number(1)
         derivative = function_of(atom).derivative
@@ -67,12 +67,12 @@ def _as_poly(partial: Poly | int) -> Poly:
     return partial if isinstance(partial, Poly) else Poly.number(partial)
 
 
-def apply_function(atom: Atom, args: Sequence[Interval]) -> Interval:
+def apply_function(atom: Generator, args: Sequence[Interval]) -> Interval:
     """A function atom on intervals."""
     return function_of(atom).on_intervals(*args)
 
 
-def function_at(atom: Atom, args: Sequence[Any]) -> Any:
+def function_at(atom: Generator, args: Sequence[Any]) -> Any:
     """A function atom in floating point."""
     return function_of(atom).at_points(*args)
 
@@ -83,7 +83,7 @@ class Horner:
     def __init__(self, poly: Poly) -> None:
         clock.check()
         counts = Counter(atom for monomial in poly.terms for atom, _ in monomial if not atom.is_step)
-        self.branches: list[tuple[Atom, int, Horner]] = []
+        self.branches: list[tuple[Generator, int, Horner]] = []
         terms = poly.terms
         for atom, _ in counts.most_common():
             holding = {m: c for m, c in terms.items() if any(a is atom for a, _ in m)}
@@ -99,7 +99,7 @@ class Horner:
         self.constant = iv.constant(self.rest.constant)
         self.is_one = not self.branches and terms == {(): 1}
 
-    def enclose(self, atoms: Mapping[Atom, Interval]) -> Interval:
+    def enclose(self, atoms: Mapping[Generator, Interval]) -> Interval:
         clock.check()
         total = None
         if self.rest.terms or not self.branches:
@@ -113,7 +113,7 @@ class Horner:
         return total
 
 
-def _sum_of_steps(poly: Poly, atoms: Mapping[Atom, Interval]) -> Interval:
+def _sum_of_steps(poly: Poly, atoms: Mapping[Generator, Interval]) -> Interval:
     """Enclose a combination of steps. A sum that cancels is redone exactly, so that zero is zero."""
     values = np.array([nearest(value) for value in poly.terms.values()])
     surely, possibly = (
@@ -142,11 +142,11 @@ class UndecidedError(ArithmeticError):
     """A step or a function has no trustworthy value at the point."""
 
 
-class Valuation(dict[Atom, Any]):
+class Valuation(dict[Generator, Any]):
     """Atoms' values at a point. An irrational one is rounded, and has an enclosure too."""
 
     def __init__(self) -> None:
-        self.rounded: dict[Atom, Interval] = {}
+        self.rounded: dict[Generator, Interval] = {}
 
     def is_exact(self, poly: Poly) -> bool:
         return not self.rounded or self.rounded.keys().isdisjoint(poly.atoms)
@@ -166,7 +166,7 @@ class Valuation(dict[Atom, Any]):
         return Fraction(lo), Fraction(hi)
 
 
-def atoms_at(atoms: Sequence[Atom], point: Mapping[str, Fraction]) -> Valuation:
+def atoms_at(atoms: Sequence[Generator], point: Mapping[str, Fraction]) -> Valuation:
     """Every atom's value, inner atoms being listed first. A step that rounding could change raises UndecidedError."""
     values = Valuation()
     for atom in atoms:

@@ -14,18 +14,7 @@ from natext.expressions import intervals as iv
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.nodes import Node, fold
 from natext.expressions.numbers import Rounded, exact, nearest
-from natext.expressions.operators import MOST_EXACT_BITS, integer_exponent, operator_of, quorum
-
-__all__ = [
-    "apply_exactly",
-    "apply_to_constants",
-    "enclose",
-    "evaluate",
-    "evaluate_exactly",
-    "integer_exponent",
-    "on_boxes",
-    "quorum",
-]
+from natext.expressions.operators import MOST_EXACT_BITS, operator_of
 
 _CONSTANTS: weakref.WeakKeyDictionary[Node, Interval] = weakref.WeakKeyDictionary()
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from fractions import Fraction
 
-from natext.expressions.polynomials import Atom, Poly, all_atoms, coordinate, function, shift, step, substitute
+from natext.expressions.polynomials import Generator, Poly, all_atoms, coordinate, function, shift, step, substitute
 
 _MOST_STEPS = 8
 
 
-def _antiderivative(poly: Poly, x: Atom) -> Poly | None:
+def _antiderivative(poly: Poly, x: Generator) -> Poly | None:
     """A continuous one, if the steps have straight edges and x is in no other function."""
     inner = [atom for atom in all_atoms([poly]) if x.data in atom.coordinates and atom is not x]
     if not inner:
@@ -32,7 +32,7 @@ def _antiderivative(poly: Poly, x: Atom) -> Poly | None:
 
 def mean_from(poly: Poly, name: str, start: Fraction) -> Poly | None:
     """The mean as the variable runs uniformly from ``start`` to its own value, if it has a closed form."""
-    x, u = Atom("coordinate", (), name), coordinate(name)
+    x, u = Generator("coordinate", (), name), coordinate(name)
     centred = shift(poly, {name: start})
     parts = [(value, _antiderivative(Poly({monomial: Fraction(1)}), x)) for monomial, value in centred.terms.items()]
     if any(part is None for _, part in parts):

@@ -10,7 +10,7 @@ from natext.expressions import nodes
 from natext.expressions.nodes import COMPARISONS, Node, fold
 from natext.expressions.numbers import exact_sqrt
 from natext.expressions.operators import integer_exponent, quorum
-from natext.expressions.polynomials import Atom, Poly, all_atoms, at_least, coordinate, function, step, substitute
+from natext.expressions.polynomials import Generator, Poly, all_atoms, at_least, coordinate, function, step, substitute
 
 
 def to_poly(root: Node) -> Poly:
@@ -105,7 +105,7 @@ def _below(surface: Poly, *, strict: bool) -> Poly:
 
 def to_node(poly: Poly, offsets: Mapping[str, Fraction]) -> Node:
     """The expression that a polynomial stands for, when each coordinate is its variable less an offset."""
-    known: dict[Atom, Node] = {}
+    known: dict[Generator, Node] = {}
 
     def expression(part: Poly) -> Node:
         total = None

@@ -20,7 +20,7 @@ from natext.expressions.callees import Callee, Opaque, has_slopes
 from natext.expressions.intervals import Interval
 from natext.expressions.nodes import LOGIC, Node
 from natext.expressions.numbers import exact_sqrt
-from natext.expressions.polynomials import Atom
+from natext.expressions.polynomials import Generator
 
 MOST_EXACT_BITS = 20_000
 ONE = Interval(1.0, 1.0)
@@ -347,7 +347,7 @@ def operator_of(node: Node) -> Operator:
     return _at_least(quorum(node), len(node.args)) if op in LOGIC and op != "not" else OPERATORS[op]
 
 
-def function_of(atom: Atom) -> Operator:
+def function_of(atom: Generator) -> Operator:
     """The record for an atom that is neither a coordinate nor a step."""
     if atom.kind == "slope":
         callee, index = atom.data

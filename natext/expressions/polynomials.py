@@ -15,16 +15,16 @@ from typing import Any, ClassVar
 from natext.expressions import clock
 from natext.expressions.nodes import INTERNING
 
-Monomial = tuple[tuple["Atom", int], ...]
+Monomial = tuple[tuple["Generator", int], ...]
 
 _MOST_TERMS = 5000  # a larger product stays unexpanded
 
 
-class Atom:
+class Generator:
     """``kind`` is "coordinate", "step" (``data`` says whether it is ``< 0`` or ``<= 0``) or a function's name."""
 
     __slots__ = ("__weakref__", "args", "coordinates", "data", "depth", "is_step", "is_switch", "kind", "serial")
-    _known: ClassVar[weakref.WeakValueDictionary[Hashable, Atom]] = weakref.WeakValueDictionary()
+    _known: ClassVar[weakref.WeakValueDictionary[Hashable, Generator]] = weakref.WeakValueDictionary()
     _serials = itertools.count()
 
     kind: str
@@ -36,7 +36,7 @@ class Atom:
     is_step: bool
     is_switch: bool  # a step that is a logical function of other steps
 
-    def __new__(cls, kind: str, args: tuple[Poly, ...] = (), data: Any = None) -> Atom:
+    def __new__(cls, kind: str, args: tuple[Poly, ...] = (), data: Any = None) -> Generator:
         atom = cls._known.get((kind, args, data))
         if atom is None:
             atom = super().__new__(cls)
@@ -72,7 +72,7 @@ class Poly:
         return Poly({(): Fraction(value)} if value else {})
 
     @staticmethod
-    def of(atom: Atom) -> Poly:
+    def of(atom: Generator) -> Poly:
         return Poly({((atom, 1),): Fraction(1)})
 
     @staticmethod
@@ -134,7 +134,7 @@ class Poly:
         return not any(self.terms)
 
     @property
-    def atoms(self) -> set[Atom]:
+    def atoms(self) -> set[Generator]:
         return {atom for monomial in self.terms for atom, _ in monomial}
 
     @property
@@ -156,9 +156,9 @@ class Poly:
         return all(atom.kind == "coordinate" for atom in self.atoms)
 
     def coefficient(self, name: str, power: int = 1) -> Fraction:
-        return self.terms.get(((Atom("coordinate", (), name), power),), _ZERO)
+        return self.terms.get(((Generator("coordinate", (), name), power),), _ZERO)
 
-    def replace(self, images: Callable[[Atom], Poly]) -> Poly:
+    def replace(self, images: Callable[[Generator], Poly]) -> Poly:
         parts = []
         for monomial, coefficient in self.terms.items():
             image = Poly.number(1)
@@ -167,7 +167,7 @@ class Poly:
             parts.append((coefficient, image))
         return Poly.combination(parts)
 
-    def value(self, atoms: Mapping[Atom, Any]) -> Any:
+    def value(self, atoms: Mapping[Generator, Any]) -> Any:
         """The value, given the atoms' values as fractions."""
         clock.check()
         total = _ZERO
@@ -187,11 +187,11 @@ _ZERO, _ONE = Fraction(0), Fraction(1)
 
 
 def coordinate(name: str) -> Poly:
-    return Poly.of(Atom("coordinate", (), name))
+    return Poly.of(Generator("coordinate", (), name))
 
 
 def function(kind: str, *args: Poly, data: Any = None) -> Poly:
-    return Poly.of(Atom(kind, args, data))
+    return Poly.of(Generator(kind, args, data))
 
 
 def step(surface: Poly, *, strict: bool) -> Poly:
@@ -207,9 +207,9 @@ def at_least(count: int, indicators: Iterable[Poly]) -> Poly:
     return step(count - Poly.combination((1, indicator) for indicator in indicators), strict=False)
 
 
-def all_atoms(polys: Iterable[Poly]) -> list[Atom]:
+def all_atoms(polys: Iterable[Poly]) -> list[Generator]:
     """The atoms of the polynomials and of their arguments, inner ones first."""
-    found: set[Atom] = set()
+    found: set[Generator] = set()
     waiting = set().union(*(poly.atoms for poly in polys))
     while waiting:
         found |= waiting
@@ -217,9 +217,9 @@ def all_atoms(polys: Iterable[Poly]) -> list[Atom]:
     return sorted(found, key=lambda atom: atom.serial)
 
 
-def atoms_outside_steps(poly: Poly) -> list[Atom]:
+def atoms_outside_steps(poly: Poly) -> list[Generator]:
     """The coordinates and functions that move a polynomial while its steps are held fixed, inner ones first."""
-    found: set[Atom] = set()
+    found: set[Generator] = set()
     waiting = poly.atoms
     while waiting := {atom for atom in waiting if not atom.is_step} - found:
         found |= waiting
@@ -227,7 +227,7 @@ def atoms_outside_steps(poly: Poly) -> list[Atom]:
     return sorted(found, key=lambda atom: atom.serial)
 
 
-def substitute(poly: Poly, images: Mapping[Atom, Poly]) -> Poly:
+def substitute(poly: Poly, images: Mapping[Generator, Poly]) -> Poly:
     """Put polynomials in place of atoms, inside steps and functions too."""
     known = dict(images)
     for atom in all_atoms([poly]):
@@ -241,5 +241,5 @@ def substitute(poly: Poly, images: Mapping[Atom, Poly]) -> Poly:
 
 def shift(poly: Poly, offsets: Mapping[str, Fraction]) -> Poly:
     """The polynomial at each coordinate plus its offset."""
-    images = {Atom("coordinate", (), name): coordinate(name) + by for name, by in offsets.items() if by}
+    images = {Generator("coordinate", (), name): coordinate(name) + by for name, by in offsets.items() if by}
     return substitute(poly, images) if poly.coordinates & {atom.data for atom in images} else poly

@@ -1,4 +1,4 @@
-"""Every allowance for rounding that a proof about an expression depends on.
+"""Every allowance for rounding that a proof depends on.
 
 Below, u = 2**-53 is the relative error of one correctly rounded operation whose result is not below `TINY`. One ulp
 is at most 2u. ``tests/expressions/test_rounding.py`` checks each allowance against exact arithmetic or mpmath.
@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+U = 2.0**-53
+
 # A lower end that overflowed is known only to be beyond this.
 BIG = sys.float_info.max
 
@@ -19,6 +21,35 @@ TINY = sys.float_info.min
 
 # For + - * and sqrt. The operation errs by u, and widening its result by u more; this is 4u.
 ARITHMETIC = 2.0**-51
+
+# For a sum or product of up to six operations on terms of one sign, and applying this bound; this is 8u.
+FEW_STEPS = 2.0**-50
+
+# For NumPy's sum of one row. It adds at most 25 terms in turn, and then in pairs: 64u serves up to 2**45 terms.
+PAIRWISE_SUM = 64 * U
+
+# For an affine map between a standard variable and its own scale, as a share of the distance from the location. It is
+# 64u: a few operations, and the rounding of a scale that was itself worked out from a mean and a deviation.
+RESCALING = 2.0**-47
+
+# Near the end of a support, rounding a family's shape moves a tail as far as this relative change of its argument does.
+SHAPE = 2.0**-49
+
+# For each mass of a discrete law that follows from the last by a ratio. The ratio, the product and the running sum
+# take at most 8 operations, in both the tail and the total that divides it; this is 32u.
+MASS_STEP = 2.0**-48
+
+# For a ratio of multilinear forms with terms of one sign. Each axis costs a few u in each form; this is 128u.
+MULTILINEAR = 2.0**-46
+
+# For SciPy's inverse of the incomplete beta function, as measured against mpmath.
+BETA_QUANTILE = 1e-10
+
+# Printing to nine digits errs by at most 5e-9. The other half covers the sum that is printed.
+NINE_DIGITS = 1e-8
+
+# For the denominator of a Bernstein net, whose terms have one sign: enough for 10**5 halvings of degree 6.
+NET_WEIGHTS = 1 + 1e-10
 
 # For NumPy's elementary functions and powers, which are good to 4 ulp; this is 16 or more. It serves 1 / x too,
 # which is never below TINY / 4 and so errs by 4u at most.
@@ -52,6 +83,14 @@ def sum_error(terms: Any, counted: Any) -> Any:
     A number below TINY errs by as much as TINY does.
     """
     return counted @ np.maximum(np.abs(terms), TINY) * ((len(terms) + 4) * 2.0**-52)
+
+
+def running_error(operations: Any) -> Any:
+    """The error of n products and sums in any order, as a share of the sum of the sizes of their terms.
+
+    It is at most n u / (1 - n u), and applying this bound costs u more. It allows 2 n u, for n from 2 to 2**50.
+    """
+    return operations * 2.0**-52
 
 
 def near_identity_error(value: Any) -> Any:

@@ -14,7 +14,7 @@ from natext.core.proofs import Proof
 from natext.expressions import clock
 from natext.expressions.nodes import Node, walk
 from natext.expressions.numbers import Extended
-from natext.expressions.polynomials import Atom, Poly, all_atoms, coordinate, function
+from natext.expressions.polynomials import Generator, Poly, all_atoms, coordinate, function
 from natext.expressions.previsions import Statement
 from natext.model import Model
 from natext.result import plain
@@ -75,17 +75,17 @@ class _Writer:
         self.statements = statements
         self.atoms: list[Record] = []
         self.terms: list[Record] = []
-        self._places: dict[Atom | Row, int] = {}
+        self._places: dict[Generator | Row, int] = {}
 
     def gamble(self, poly: Poly) -> list[Any]:
         return [[fraction_text(c), *([self.atom(a), k] for a, k in monomial)] for monomial, c in poly.terms.items()]
 
-    def _listed(self, key: Atom | Row, table: list[Record], entry: Record) -> int:
+    def _listed(self, key: Generator | Row, table: list[Record], entry: Record) -> int:
         self._places[key] = len(table)
         table.append(entry)
         return self._places[key]
 
-    def atom(self, atom: Atom) -> int:
+    def atom(self, atom: Generator) -> int:
         if atom in self._places:
             return self._places[atom]
         if atom.kind == "coordinate":

@@ -15,7 +15,7 @@ import numpy as np
 
 from natext.core.laws import FAR, FiniteLaw
 from natext.core.shapes import Shape, Spread
-from natext.core.witnesses import Blend, Cloud, Component, Factor, Measure, ModeStates, Shuffle, at_level
+from natext.core.witnesses import Blend, Component, Factor, FloatMeasure, Measure, ModeStates, Shuffle, at_level
 from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, exact
@@ -154,7 +154,7 @@ def factor_from(record: Record, shapes: Sequence[Shape]) -> Factor:
     rows = list(zip(record["weights"], *record["atoms"].values(), strict=True))
     if record["kind"] == "slices":
         atoms = {name: np.array(values, dtype=float) for name, values in record["atoms"].items()}
-        factor = Cloud(atoms, np.array(record["weights"], dtype=float), record["note"])
+        factor = FloatMeasure(atoms, np.array(record["weights"], dtype=float), record["note"])
     else:
         points = tuple(dict(zip(record["atoms"], map(fraction, values), strict=True)) for _, *values in rows)
         factor = Measure(points, tuple(fraction(row[0]) for row in rows))

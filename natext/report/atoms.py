@@ -12,11 +12,12 @@ import numpy as np
 from natext.core.witnesses import ModeStates
 from natext.engine.reductions.modes.restating import in_modes
 from natext.errors import InputError, suggestion
-from natext.expressions.evaluate import evaluate, quorum
+from natext.expressions.evaluate import evaluate
 from natext.expressions.gambles import Variable, merge_variables
 from natext.expressions.intervals import Array
 from natext.expressions.nodes import COMPARISONS, LOGIC, Node, fold, walk
 from natext.expressions.numbers import nearest
+from natext.expressions.operators import quorum
 from natext.model import one_of
 from natext.report.canvas import padded, short
 from natext.result import Result, Witness

@@ -17,6 +17,7 @@ from natext.evidence.fuzzy_sets import FuzzySet
 from natext.expressions.intervals import Array
 from natext.expressions.nodes import Node
 from natext.expressions.numbers import exact, round_down, round_up
+from natext.expressions.rounding import FEW_STEPS
 from natext.structures.boxes import least_values
 from natext.structures.relations import RandomRelation, outward
 
@@ -38,7 +39,7 @@ class Trapezoid:
     def cuts(self, levels: Array, side: int) -> Array:
         """[level, end], rounded outward if ``side`` is 1 and inward if it is -1."""
         a, b, c, d = self._corners
-        room = side * 2.0**-49 * max(abs(a), abs(d)) * ((levels > 0) & (levels < 1))
+        room = side * 2 * FEW_STEPS * max(abs(a), abs(d)) * ((levels > 0) & (levels < 1))
         lo, hi = np.interp(levels, [0, 1], [a, b]) - room, np.interp(levels, [0, 1], [d, c]) + room
         return np.stack([np.clip(lo, a, b), np.clip(hi, c, d)], axis=1)
 

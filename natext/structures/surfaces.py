@@ -13,9 +13,8 @@ from natext.expressions import intervals as iv
 from natext.expressions.black_box import Function
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import round_down, round_up
+from natext.expressions.rounding import FEW_STEPS, MULTILINEAR
 
-# Values are sums of products of non-negative numbers, so each has a relative error of a few ulps for each axis.
-_ROUNDING = 2.0**-46
 _UNDEFINED = 0.5
 _MOST_PIECES = 200_000
 
@@ -34,7 +33,7 @@ class Surface(Function):
         self._knots = [np.array(axis, dtype=float) for axis in knots]
         # A knot that is not a float is out of place by less than this.
         self._blur = [
-            0.0 if all(float(k) == k for k in axis) else 2.0**-50 * float(max(map(abs, axis))) for axis in knots
+            0.0 if all(float(k) == k for k in axis) else FEW_STEPS * float(max(map(abs, axis))) for axis in knots
         ]
         self._flat_beyond = [Interval(round_down(axis[0]), round_up(axis[-1])) for axis in knots]
         self._ways = tuple(ways)
@@ -82,7 +81,7 @@ class Surface(Function):
             )
         else:
             (lo,), (hi,) = self._over_cells(sides, with_slopes=False)
-        lo, hi = iv.outward(lo, hi, _ROUNDING)
+        lo, hi = iv.outward(lo, hi, MULTILINEAR)
         return Interval(lo.reshape(shape), np.minimum(hi, 1.0).reshape(shape))
 
     def slopes(self, arguments: Sequence[Interval]) -> list[Interval]:
@@ -131,7 +130,7 @@ class Surface(Function):
         found = [_hull(_ratio(corners))]
         if not with_slopes:
             return found
-        ratio, bottom = iv.outward(*found[0], _ROUNDING), _hull(corners[1])
+        ratio, bottom = iv.outward(*found[0], MULTILINEAR), _hull(corners[1])
         for axis in axes:
             before, after = np.moveaxis(narrowed(whole, [other for other in axes if other != axis]), axis + 1, 0)
             width = np.diff(self._knots[axis])[cells[axis]]
@@ -139,9 +138,9 @@ class Surface(Function):
             rise = after - before
             lo, hi = _hull(np.array([rise[0] - end * rise[1] for end in ratio]))
             sizes = after + before
-            error = (_ROUNDING + 4 * self._blur[axis] / width) * _hull(sizes[0] + ratio.hi * sizes[1]).hi
+            error = (MULTILINEAR + 4 * self._blur[axis] / width) * _hull(sizes[0] + ratio.hi * sizes[1]).hi
             slope = iv.div(
-                Interval(lo - error, hi + error), iv.outward(width * bottom.lo, width * bottom.hi, _ROUNDING)
+                Interval(lo - error, hi + error), iv.outward(width * bottom.lo, width * bottom.hi, MULTILINEAR)
             )
             jump = np.where(bottom.hi > 0, math.inf, 0.0)
             found.append(Interval(np.where(bottom.lo > 0, slope.lo, -jump), np.where(bottom.lo > 0, slope.hi, jump)))

@@ -85,7 +85,8 @@ def test_an_interrupt_gives_the_bracket_so_far(dependence):
     assert result.lower > 0.3 and not result.converged
 
 
-def test_the_time_limit_gives_the_bracket_so_far(monkeypatch):
+@pytest.mark.parametrize("method", ["lp", "auto"])
+def test_the_time_limit_gives_the_bracket_so_far(monkeypatch, method):
     clock = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: clock[0])
 
@@ -94,9 +95,10 @@ def test_the_time_limit_gives_the_bracket_so_far(monkeypatch):
         return solution
 
     with pytest.warns(ConvergenceWarning, match="time limit"):
-        result = Model(EVIDENCE).bounds(P(X <= Y), backend=Tampered(tick), time_limit=6, rtol=1e-9)
+        result = Model(EVIDENCE).bounds(P(X <= Y), backend=Tampered(tick), time_limit=6, rtol=1e-9, method=method)
     assert_safe(result, "unknown")
-    assert result.lower > 0.3 and not result.converged and result.lp_solves < 10
+    assert not result.converged and result.lp_solves < 10
+    assert result.lower > 0.3 or method == "auto"  # which shares these few solves among several routes
 
 
 def test_progress_only_ever_narrows():

@@ -16,7 +16,7 @@ from natext.expressions.integrals import mean_from
 from natext.expressions.intervals import Interval
 from natext.expressions.monotonicity import directions, slopes_on
 from natext.expressions.normal_form import to_node, to_poly
-from natext.expressions.polynomials import Atom, all_atoms
+from natext.expressions.polynomials import Generator, all_atoms
 
 X, Y = nx.Variable("X"), nx.Variable("Y")
 OPERATORS = {
@@ -117,7 +117,7 @@ def test_derivatives_of_the_normal_form(name):
 def test_a_leading_term_decides_an_infinite_tail():
     with np.errstate(all="ignore"):
         lo, _ = Horner(to_poly((X**4 - 5 * X**3 - X)._node)).enclose(
-            {Atom("coordinate", (), "X"): Interval(6.0, np.inf)}
+            {Generator("coordinate", (), "X"): Interval(6.0, np.inf)}
         )
     assert lo == pytest.approx(6**4 - 5 * 6**3 - 6)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import natext as nx
+from natext.engine.solvers.sampling.confidence import clopper_pearson
 from natext.expressions import intervals as iv
 from natext.expressions import rounding
 from natext.expressions.calculus import Horner
@@ -145,3 +146,44 @@ def test_sizes_in_tails_are_rounded_up():
         assert float(Growth(a).plus(Growth(b)).size) >= Fraction(a) + Fraction(b)
         assert float(Growth(a).power(1 / 3).size) >= mpmath.cbrt(float(a))
         assert float(Growth(a).log().size) >= mpmath.log(float(a))
+
+
+def exact_sum(terms):
+    return sum(map(Fraction, terms), Fraction())
+
+
+def lopsided(count):
+    """After the first, each term is just too small to move a running sum."""
+    return np.append(1.0, np.full(count - 1, rounding.U * (1 - 2.0**-20)))
+
+
+@pytest.mark.parametrize("count", [2, 7, 127, 128, 129, 5000])
+def test_long_sums(count):
+    for terms in (lopsided(count), np.random.default_rng(count).random(count)):
+        truth = exact_sum(terms)
+        assert abs(Fraction(terms.sum()) - truth) <= Fraction(rounding.PAIRWISE_SUM) * truth
+        assert abs(Fraction(terms.cumsum()[-1]) - truth) <= Fraction(rounding.running_error(count)) * truth
+    assert exact_sum(lopsided(count)) - Fraction(lopsided(count).cumsum()[-1]) >= rounding.running_error(count) / 5
+
+
+def test_a_few_steps_with_terms_of_one_sign():
+    for row in np.random.default_rng(1).uniform(1, 2, (2000, 7)).tolist():
+        found, truth = (((a * b + c) * d + e) * f + g for a, b, c, d, e, f, g in (row, map(Fraction, row)))
+        assert found * (1 - rounding.FEW_STEPS) <= truth <= found * (1 + rounding.FEW_STEPS)
+
+
+def test_nine_digits():
+    for value in [1.000000005, 1.0000000149, *10 ** np.random.default_rng(2).uniform(-13, 0, 500)]:
+        low, high = (Fraction(f"{value * (1 + side * rounding.NINE_DIGITS):.9g}") for side in (-1, 1))
+        assert low < Fraction(value) * (1 - Fraction(1, 10**9)) < Fraction(value) * (1 + Fraction(1, 10**9)) < high
+
+
+@pytest.mark.parametrize(("hits", "count"), [(1, 10), (3, 10**7), (40, 1000), (200, 10**5), (99, 100)])
+@pytest.mark.parametrize("risk", [0.025, 1e-6])
+def test_exact_binomial_limits(hits, count, risk):
+    def at_most(most, chance):
+        chance = mpmath.mpf(chance)
+        return mpmath.fsum(mpmath.binomial(count, k) * chance**k * (1 - chance) ** (count - k) for k in range(most + 1))
+
+    assert 1 - at_most(hits - 1, clopper_pearson(hits, count, risk, -1)) <= risk
+    assert at_most(hits, clopper_pearson(hits, count, risk, 1)) <= risk

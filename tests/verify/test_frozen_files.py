@@ -54,7 +54,9 @@ def test_a_later_rule_has_a_file_of_its_own(rule):
 
 @pytest.mark.parametrize("rule", sorted(documented("`rule`") - RELEASED))
 def test_a_verifier_that_lacks_a_later_rule_does_not_refuse_it(rule, tmp_path):
-    (path := tmp_path / "later.json").write_text(FILES[rule].read_text().replace(f'"rule": "{rule}"', '"rule": "later"'))
+    (path := tmp_path / "later.json").write_text(
+        FILES[rule].read_text().replace(f'"rule": "{rule}"', '"rule": "later"')
+    )
     assert '"later"' in path.read_text() and verify_result(path).status != "refused"
 
 
@@ -93,7 +95,9 @@ def assert_same_proof(certificate, record, sign):
 def test_it_loads_whole(name):
     content, result = content_of(name), load_result(FILES[name])
     only_saved = {"natext", "lenient", "effort", "second_order_text", "problem", "witnesses", "certificates"}
-    assert json.loads(json.dumps(result.to_dict())) == {key: content[key] for key in content.keys() - only_saved}
+    routes = {f"{side}_{key}": value for side in SIDES for key, value in (("route", content["method"]), ("unused", []))}
+    expected = routes | {key: content[key] for key in content.keys() - only_saved}
+    assert json.loads(json.dumps(result.to_dict())) == expected
     assert {"lp_solves": result.lp_solves, "iterations": result.iterations} == content["effort"]
     assert repr(result.second_order) == content.get("second_order_text", "None")
     assert content["query"] in repr(result)

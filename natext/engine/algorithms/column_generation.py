@@ -16,9 +16,9 @@ from natext.core.bracket import Bracket
 from natext.core.program import Program
 from natext.core.proofs import Infeasible
 from natext.core.witnesses import Measure
-from natext.engine.algorithms.master import Master, Mixture, Pool
+from natext.engine.algorithms.master import Master, MasterSolution, Pool
 from natext.engine.algorithms.pricing import Weights, pricer_for
-from natext.engine.algorithms.witness import Weigher, find_witness
+from natext.engine.algorithms.witness import ExactWeights, find_witness
 from natext.engine.run import Gap, OutOfTime, Run, best_of
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import round_up
@@ -36,12 +36,12 @@ class Extension:
         with np.errstate(all="ignore"):
             self.pricer = pricer_for(program)
             self.pool = Pool(program, self.pricer.seeds())
-        self.mixtures: dict[int, Mixture] = {}
+        self.mixtures: dict[int, MasterSolution] = {}
         self._feasibility_known = False
 
     @functools.cached_property
-    def _guard(self) -> Array:
-        return self.pool.guard(self.run)
+    def _tail_perturbation(self) -> Array:
+        return self.pool.tail_perturbation(self.run)
 
     def minimise(self, sign: int, gap: Gap, floor: float = -math.inf, *, attain: bool = True) -> Iterator[Bracket]:
         """Brackets on the infimum of ``sign`` times the objective. Raises Infeasible on a proof of contradiction.
@@ -49,7 +49,7 @@ class Extension:
         ``floor`` is a lower bound that the caller has proved already.
         """
         master = Master(self.pool, self.run, sign, _FIRST_PENALTY)
-        weigher = Weigher(self.program, sign, self.pool.row_scales.tolist(), self.run) if attain else None
+        exact_weights = ExactWeights(self.program, sign, self.pool.row_scales.tolist(), self.run) if attain else None
         best, mixture, tightening = Bracket(floor), None, 1.0
         # A witness on the way changes the search, so it is sought by the count of rounds until time runs short.
         next_round, next_time = _FIRST_WITNESS_ROUND, time.monotonic() + max(self.run.remaining / 3, 1.0)
@@ -67,14 +67,16 @@ class Extension:
             allowed = gap(mixture.value) * tightening
             if mixture.value - best.outer > 0.9 * allowed:
                 with np.errstate(all="ignore"):
-                    best, steady = self._price_steadily(sign, mixture, allowed, best, steady)
+                    best, steady = self._price_smoothed(sign, mixture, allowed, best, steady)
             is_closed = mixture.value - best.outer <= 0.9 * allowed
             short_rounds = short_rounds + 1 if mixture.shortfall > _FEASIBLE else 0
             if short_rounds and (is_closed or short_rounds % 4 == 0) and master.penalty < _LAST_PENALTY:
                 master.reprice(penalty=master.penalty * 16)
-            elif weigher and (is_closed or round_ >= next_round or time.monotonic() > next_time):
+            elif exact_weights and (is_closed or round_ >= next_round or time.monotonic() > next_time):
                 started = time.monotonic()
-                best = best.merged(self._attain(weigher, mixture, best.outer + allowed if is_closed else math.inf))
+                best = best.merged(
+                    self._attain(exact_weights, mixture, best.outer + allowed if is_closed else math.inf)
+                )
                 next_round = max(next_round, 2 * round_)
                 next_time = max(next_time, time.monotonic() + 1 + 5 * (time.monotonic() - started))
                 if is_closed:
@@ -89,9 +91,9 @@ class Extension:
             if self.run.expired:
                 break
         if mixture:
-            yield self._finish(sign, best, mixture, gap(mixture.value), weigher)
+            yield self._finish(sign, best, mixture, gap(mixture.value), exact_weights)
 
-    def _solve(self, master: Master, gap: Gap) -> Mixture | None:
+    def _solve(self, master: Master, gap: Gap) -> MasterSolution | None:
         mixture = master.solve()
         if mixture is None:
             if self.mixtures[master.sign].shortfall <= _FEASIBLE or master.penalty >= _LAST_PENALTY:
@@ -128,14 +130,14 @@ class Extension:
     def _weights(self, sign: int, duals: Array) -> Weights:
         return np.concatenate([[sign], -duals / self.pool.row_scales])
 
-    def _guarded(self, sign: int, mixture: Mixture, allowed: float) -> Weights:
-        return self._weights(sign, mixture.duals * mixture.unit + allowed / 8 * self._guard)
+    def _perturbed(self, sign: int, mixture: MasterSolution, allowed: float) -> Weights:
+        return self._weights(sign, mixture.duals * mixture.unit + allowed / 8 * self._tail_perturbation)
 
-    def _price_steadily(
-        self, sign: int, mixture: Mixture, allowed: float, best: Bracket, steady: tuple[float, Weights] | None
+    def _price_smoothed(
+        self, sign: int, mixture: MasterSolution, allowed: float, best: Bracket, steady: tuple[float, Weights] | None
     ) -> tuple[Bracket, tuple[float, Weights] | None]:
         """Price the LP's duals. Where those jump about, as with many rows, price nearer the best so far as well."""
-        weights = self._guarded(sign, mixture, allowed)
+        weights = self._perturbed(sign, mixture, allowed)
         for _ in range(3 if len(self.program.rows) > 12 else 1):
             proved = self._prove(weights, mixture.value, allowed / 4)
             best = best.merged(proved)
@@ -162,40 +164,42 @@ class Extension:
             float(bound), proof=proofs.Envelope(float(bound), multipliers=multipliers, axes=self.program.axes)
         )
 
-    def _repairs(self, sign: int, mixture: Mixture, allowed: float) -> Iterator[Bracket]:
+    def _repairs(self, sign: int, mixture: MasterSolution, allowed: float) -> Iterator[Bracket]:
         """On an infinite range, or at a tie, only the exact multipliers work. They are usually simple fractions."""
         level = 0.0 if abs(mixture.value) < 1e-9 * mixture.unit else mixture.value
         allowed = allowed if math.isfinite(allowed) else mixture.unit
-        guard = np.array([Fraction(w) for w in self._weights(0, allowed / 8 * self._guard)], dtype=object)
+        shift = np.array([Fraction(w) for w in self._weights(0, allowed / 8 * self._tail_perturbation)], dtype=object)
         tried = []
         for noise in (1e-11, 1e-8, 1e-5):
             duals = np.where(np.abs(mixture.duals) > noise, mixture.duals, 0.0)
             simple = [_simplest(w, 10 * noise) for w in self._weights(sign, duals * mixture.unit)]
             if simple not in tried and not self.run.expired:
                 tried.append(simple)
-                for extra in (guard, 0) if guard.any() else (0,):
+                for extra in (shift, 0) if shift.any() else (0,):
                     with np.errstate(all="ignore"):
                         proved = self._prove(np.array(simple, dtype=object) + extra, level, allowed / 4)
                     yield proved
 
-    def _attain(self, weigher: Weigher, mixture: Mixture, target: float) -> Bracket:
+    def _attain(self, exact_weights: ExactWeights, mixture: MasterSolution, target: float) -> Bracket:
         if mixture.shortfall > 1e-6:
             return Bracket()
-        found = find_witness(weigher, self.pricer, self.pool, mixture, target)
+        found = find_witness(exact_weights, self.pricer, self.pool, mixture, target)
         if found is None:
             return Bracket()
         value, measure = found
-        is_endless = target == -math.inf and weigher.diverges(value, measure, self.pool.typical_cost)
+        is_endless = target == -math.inf and exact_weights.diverges(value, measure, self.pool.typical_cost)
         return Bracket(
             inner=-math.inf if is_endless else round_up(value), witness=(measure.shifted(self.program.centres),)
         )
 
-    def _finish(self, sign: int, best: Bracket, mixture: Mixture, allowed: float, weigher: Weigher | None) -> Bracket:
+    def _finish(
+        self, sign: int, best: Bracket, mixture: MasterSolution, allowed: float, exact_weights: ExactWeights | None
+    ) -> Bracket:
         for repaired in self._repairs(sign, mixture, allowed):
             best = best.merged(repaired)
             if mixture.value - best.outer <= allowed:
                 break
-        return best.merged(self._attain(weigher, mixture, best.outer + allowed)) if weigher else best
+        return best.merged(self._attain(exact_weights, mixture, best.outer + allowed)) if exact_weights else best
 
     def require_feasible(self) -> None:
         """Find atoms that fit the rows, or raise Infeasible if multipliers prove that none do."""
@@ -206,7 +210,7 @@ class Extension:
                 mixture = improved
                 if mixture.shortfall <= _FEASIBLE:
                     return
-                _refute(self._prove(self._guarded(0, mixture, mixture.value), mixture.value, mixture.value / 4))
+                _refute(self._prove(self._perturbed(0, mixture, mixture.value), mixture.value, mixture.value / 4))
         for repaired in self._repairs(0, mixture, mixture.value) if mixture else ():
             _refute(repaired)
 

@@ -80,7 +80,7 @@ class Pool:
                     is_implied[row] = True
         return is_implied
 
-    def guard(self, run: Run) -> Array:
+    def tail_perturbation(self, run: Run) -> Array:
         """Multipliers whose combination of rows is at most 1 and falls away wherever the evidence limits a tail.
 
         A trace of them, added to the solver's duals, outweighs its rounding on those tails.
@@ -102,10 +102,10 @@ class Pool:
         solution = run.solve(open_session(run.backend, program))
         if not _is_usable(solution, len(costs), len(chosen)):
             return np.zeros(count)
-        guard = np.maximum(solution.x[:count], 0.0)
-        guard[self.is_equality] -= solution.x[count:signed]
-        guard[np.abs(guard) < 1e-6] = 0.0
-        return guard / np.clip((self.rows[near] @ guard).max(initial=0.0), 0.01, 1.0)
+        shift = np.maximum(solution.x[:count], 0.0)
+        shift[self.is_equality] -= solution.x[count:signed]
+        shift[np.abs(shift) < 1e-6] = 0.0
+        return shift / np.clip((self.rows[near] @ shift).max(initial=0.0), 0.01, 1.0)
 
 
 def _typical(near: Array, everywhere: Array) -> float:
@@ -139,7 +139,7 @@ def optimum(run: Run, session: Session, columns: int, rows: int) -> Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class MasterSolution:
     """An LP solution over the pool. Its value includes the penalty on the shortfall, by which rows are missed."""
 
     value: float
@@ -163,7 +163,7 @@ class Master:
         self._active = np.zeros(0, dtype=int)
         self._duals = np.zeros(len(slacks))
         self._is_implied = np.zeros(len(pool.row_scales), dtype=bool)
-        self._last: Mixture | None = None
+        self._last: MasterSolution | None = None
 
     def reprice(self, *, penalty: float | None = None, offset: float | None = None, unit: float | None = None) -> None:
         self.penalty = penalty or self.penalty
@@ -207,7 +207,7 @@ class Master:
         self.reprice(penalty=max(self.penalty / 30, 1.0), unit=unit)
         return self._solve_once(retries - 1)
 
-    def solve(self) -> Mixture | None:
+    def solve(self) -> MasterSolution | None:
         """The optimum over the whole pool, or None if nothing has changed that could improve on the last."""
         result = None
         for _ in range(200):
@@ -224,7 +224,7 @@ class Master:
                 break
         return result
 
-    def _mixture(self, solution: Solution) -> Mixture:
+    def _mixture(self, solution: Solution) -> MasterSolution:
         costs, sizes = self._costs_and_sizes()
         missed, shares = np.split(np.maximum(solution.x, 0.0), [self._slacks.shape[1]])
         self._duals = solution.duals
@@ -234,13 +234,15 @@ class Master:
         duals = np.where(self.pool.is_equality, solution.duals[1:], np.maximum(solution.duals[1:], 0.0))
         duals[np.abs(duals) < 1e-14 * np.abs(duals).max(initial=1.0)] = 0.0
         value = self.offset + self.unit * (weights @ costs[atoms] + self.penalty * missed.sum())
-        return Mixture(float(value), float(missed.sum()), atoms, weights, duals, self.unit, self._reduced_costs())
+        return MasterSolution(
+            float(value), float(missed.sum()), atoms, weights, duals, self.unit, self._reduced_costs()
+        )
 
     def _reduced_costs(self) -> Array:
         costs, sizes = self._costs_and_sizes()
         return (costs - self._duals[0] - self.pool.rows @ self._duals[1:]) / sizes
 
-    def _activate(self, latest: Mixture | None) -> bool:
+    def _activate(self, latest: MasterSolution | None) -> bool:
         reduced = latest.reduced_costs if latest else self._reduced_costs()
         noise = min(2 * reduced[self._active].min(), -2e-10)
         wanted = np.flatnonzero(reduced < noise)

@@ -12,7 +12,7 @@ import numpy as np
 from natext.core.program import Point, Program
 from natext.core.witnesses import Measure
 from natext.engine.algorithms.exact_simplex import solve_exactly
-from natext.engine.algorithms.master import Mixture, Pool
+from natext.engine.algorithms.master import MasterSolution, Pool
 from natext.engine.algorithms.pricing import Pricer
 from natext.engine.run import Run
 from natext.expressions.calculus import UndecidedError, atoms_at
@@ -22,7 +22,7 @@ _STRICT_MARGIN = Fraction(1, 2**42)
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly
 
 
-class Weigher:
+class ExactWeights:
     """Finds exact weights for given points. It evaluates the gambles afresh, and trusts no pricer."""
 
     def __init__(self, program: Program, sign: int, row_scales: Sequence[float], run: Run) -> None:
@@ -99,7 +99,7 @@ class Weigher:
 
 
 def find_witness(
-    weigher: Weigher, pricer: Pricer, pool: Pool, mixture: Mixture, target: float
+    exact_weights: ExactWeights, pricer: Pricer, pool: Pool, mixture: MasterSolution, target: float
 ) -> tuple[Fraction, Measure] | None:
     """The LP's own atoms usually do. If moving them off open edges breaks a row, spare atoms make it up."""
     count = len(pool.row_scales)
@@ -121,18 +121,19 @@ def find_witness(
     ):
         # Far atoms that cancel each other make a witness that floats cannot check, so central ones go first.
         tame = np.argsort(
-            np.abs(pool.points / [axis.scale for axis in weigher.program.axes]).max(axis=1, initial=0), kind="stable"
+            np.abs(pool.points / [axis.scale for axis in exact_weights.program.axes]).max(axis=1, initial=0),
+            kind="stable",
         )
         tame = tame[np.isin(tame, np.flatnonzero(mixture.reduced_costs < 1e-9))][: 4 * count + 12]
-        best = weigher.weigh((realised(i, True) for i in tame), 0, order)
+        best = exact_weights.weigh((realised(i, True) for i in tame), 0, order)
         if best and best[0] <= target < math.inf:
             return best
     for spare, cautious in ((0, True), (2, True), (count + 3, True), (4 * count + 20, False)):
         extra = [mixture.atoms[: 3 * spare], cheapest[:spare], central[: spare // 2], scattered[:spare]]
         chosen = dict.fromkeys(np.concatenate([support, *extra]).tolist())
-        found = weigher.weigh((realised(i, cautious) for i in chosen), len(support), order)
+        found = exact_weights.weigh((realised(i, cautious) for i in chosen), len(support), order)
         if found and (best is None or found[0] < best[0]):
             best = found
-        if (best and (best[0] <= target or (found and not math.isfinite(target)))) or weigher.run.is_overdue:
+        if (best and (best[0] <= target or (found and not math.isfinite(target)))) or exact_weights.run.is_overdue:
             break
     return best

@@ -27,6 +27,7 @@ from natext.expressions.nodes import Node
 from natext.expressions.normal_form import to_node
 from natext.expressions.numbers import Extended, exact, extended, nearest, round_down, round_up
 from natext.expressions.polynomials import Poly, at_least, coordinate, step
+from natext.expressions.rounding import NINE_DIGITS, running_error
 
 MOST_EXACT_ROWS = 300
 
@@ -98,9 +99,9 @@ def relaxed_rows(law: Law, knots: Sequence[Fraction], breaks: Sequence[Fraction]
     for poly, values, span in weights:
         total, rest = mean(values), mean(1 - values)
         least = (
-            exact(float(f"{total * (1 - 1e-8):.9g}"))
+            exact(float(f"{total * (1 - NINE_DIGITS):.9g}"))
             if total < 0.5
-            else 1 - exact(float(f"{rest * (1 + 1e-8) + 1e-15:.9g}"))
+            else 1 - exact(float(f"{rest * (1 + NINE_DIGITS) + running_error(5):.9g}"))
         )
         if least > 1e-13:
             yield Spanned(Row(poly - least, law.reason, kind="law"), *span)

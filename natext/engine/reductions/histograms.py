@@ -14,7 +14,7 @@ from natext.core.bracket import Bracket
 from natext.core.line import threshold
 from natext.core.problem import Problem
 from natext.core.shapes import Basis
-from natext.core.witnesses import Cloud
+from natext.core.witnesses import FloatMeasure
 from natext.engine.run import Run
 from natext.expressions.evaluate import enclose, evaluate
 from natext.expressions.intervals import Interval
@@ -67,5 +67,5 @@ def histogram_witness(problem: Problem, knots: Mapping[str, list[Fraction]], sig
         return Bracket()
     used = weights > 0
     note = f"the atoms of {name} are quadrature points of a histogram"
-    cloud = Cloud({name: x[used].ravel()}, np.outer(weights[used], shares / 2).ravel(), note)
+    cloud = FloatMeasure({name: x[used].ravel()}, np.outer(weights[used], shares / 2).ravel(), note)
     return Bracket(inner=float(sign * costs @ weights), witness=(cloud,))

@@ -20,11 +20,12 @@ from natext.core.laws import FiniteLaw, Slices
 from natext.core.problem import Problem
 from natext.core.program import Row
 from natext.core.proofs import Infeasible
-from natext.core.witnesses import Cloud
+from natext.core.witnesses import FloatMeasure
 from natext.engine.reductions.as_rows import exact_rows, tail_rows, within
 from natext.engine.run import Gap, Run, best_of
 from natext.engine.solvers.focal.tails import close_tails
 from natext.expressions.evaluate import enclose
+from natext.expressions.rounding import GENEROUS
 
 _TAIL = 1e-13
 _MOST_JUMPS = 160
@@ -71,7 +72,7 @@ def _nearby(law: LatticeLaw, slices: Slices) -> tuple[FiniteLaw, float]:
         masses[ends] = masses.get(ends, 0) + _level(stop) - _level(start)
     is_moved = (slices.left_hi - slices.left_lo > 0.5) | (slices.right_hi - slices.right_lo > 0.5)
     sets = [(min(ends), max(ends), mass) for ends, mass in masses.items()]
-    return FiniteLaw.of(law.name, sets, law.reason), float(slices.mass[is_moved].sum()) * (1 + 1e-9)
+    return FiniteLaw.of(law.name, sets, law.reason), float(slices.mass[is_moved].sum()) * GENEROUS
 
 
 class NearlyExact:
@@ -109,6 +110,6 @@ class NearlyExact:
         except Infeasible:  # the statements fit the law itself, if at all, only to within what was moved
             return
         if found.inner is not None and self.price < math.inf:
-            witness = tuple(Cloud(*factor.arrays(), _NEARBY) for factor in found.witness)
+            witness = tuple(FloatMeasure(*factor.arrays(), _NEARBY) for factor in found.witness)
             most = -self.problem.vacuous(-sign).outer
             yield Bracket(inner=min(found.inner + self.price, most), witness=witness)

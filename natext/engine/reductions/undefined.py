@@ -12,6 +12,7 @@ from natext.core.problem import Problem
 from natext.engine.run import Gap, Run
 from natext.expressions.definedness import enclose_around
 from natext.expressions.nodes import walk
+from natext.expressions.rounding import GENEROUS
 
 SET_ASIDE = "the part bounds the gamble where it is defined, and the mass elsewhere is counted against the bound"
 
@@ -34,7 +35,7 @@ class Undefined:
             cores = {law.name: law.core(level) for law in problem.relaxed_laws if not getattr(law, "is_nested", False)}
             # Out there any event may go either way, such as a condition that holds nowhere else.
             lo, hi = map(float, enclose_around(problem.query, parts, problem.box | cores))
-            self.doubt *= (hi - lo) * (1 + 1e-9)
+            self.doubt *= (hi - lo) * GENEROUS
 
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         if not self.doubt:

@@ -11,7 +11,7 @@ from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.laws import FAR
 from natext.core.problem import Problem
-from natext.core.witnesses import Cloud
+from natext.core.witnesses import FloatMeasure
 from natext.engine.algorithms.boxes import Boxes
 from natext.engine.run import Gap, Run
 from natext.engine.solvers.focal.worst import integrand_of
@@ -56,7 +56,7 @@ class Search:
                 values = np.fmin(on(map(Interval, points, points)).hi, math.inf)
                 if values.min() < math.inf:
                     atoms = dict(zip(names, points[:, [values.argmin()]], strict=True))
-                    best = best.merged(Bracket(inner=float(values.min()), witness=(Cloud(atoms, np.ones(1)),)))
+                    best = best.merged(Bracket(inner=float(values.min()), witness=(FloatMeasure(atoms, np.ones(1)),)))
                 can_cut = now.can_cut(middle, _LEAST_WIDTH * scale) & (np.abs(middle) < FAR)
                 size = np.fmin((now.hi - now.lo) / (scale + np.abs(middle) * np.isinf(last - first)), 1.0)
                 axes, is_cut = np.where(can_cut, size, -1.0).argmax(axis=0), can_cut.any(axis=0)

@@ -15,6 +15,7 @@ from natext.evidence.families.continuous import BETA_FLOOR, SPECIAL_ERROR
 from natext.evidence.families.standard import LEAST_FLOOR, End, Family, Standard
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact
+from natext.expressions.rounding import MASS_STEP
 
 _CHANCE = (0.0, 1.0)
 
@@ -42,7 +43,7 @@ def _from_ratios(first: int, last: int, ratio: Callable[..., Any], *shapes: floa
         functools.partial(tail, upper=False),
         functools.partial(tail, upper=True),
         support=(first, last),
-        error=(last - first + 4) * 2.0**-48,  # each step of the products and of the sums rounds a few times
+        error=(last - first + 4) * MASS_STEP,
         floors=(1e-280, 1e-280),
         ratio=lambda k: ratio(k, *map(exact, shapes)),
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from natext.expressions.growth import ANY, Growth, Reach
 from natext.expressions.intervals import Array, Interval
+from natext.expressions.rounding import GENEROUS
 
 Map = Callable[[Any], Any]
 
@@ -46,10 +47,10 @@ def reach_of(
         growth = ANY
     elif end.power:
         stretch = max(1.0, (1 - (before / at) ** end.power) / (1 - _SECANT), end.slope * depth / at**end.power)
-        growth = Growth(at * np.float64(stretch) ** (1 / end.power) * (1 + 1e-9), 1 / end.power)
+        growth = Growth(at * np.float64(stretch) ** (1 / end.power) * GENEROUS, 1 / end.power)
     else:
         rate = max(np.log(np.divide(at, before)) / (1 - _SECANT), end.slope * depth)
-        growth = Growth(at * (1 + 1e-9), 0.0, rate) if rate < math.inf else ANY
+        growth = Growth(at * GENEROUS, 0.0, rate) if rate < math.inf else ANY
     return Reach(Growth(max(side * edge, 0.0)), growth) if math.isfinite(edge) else Reach(growth)
 
 

@@ -15,7 +15,7 @@ from natext.core.line import Cell, cells_between, first_from
 from natext.core.program import Axis
 from natext.expressions import clock
 from natext.expressions.intervals import Array
-from natext.expressions.polynomials import Atom, Poly
+from natext.expressions.polynomials import Generator, Poly
 
 MOST_NESTED_STEPS = 6
 UNBOUNDED = -1
@@ -36,15 +36,15 @@ class HalfPlane(NamedTuple):
         return value < 0 if self.strict else value <= 0
 
 
-def has_straight_edges(atom: Atom) -> bool:
+def has_straight_edges(atom: Generator) -> bool:
     return atom.is_switch or (atom.args[0].degree <= 1 and len(_nested(atom)) <= MOST_NESTED_STEPS)
 
 
-def _nested(atom: Atom) -> list[Atom]:
+def _nested(atom: Generator) -> list[Generator]:
     return sorted((inner for inner in atom.args[0].atoms if inner.is_step), key=lambda inner: inner.serial)
 
 
-def half_planes(atom: Atom, x: str, y: str) -> Iterator[HalfPlane]:
+def half_planes(atom: Generator, x: str, y: str) -> Iterator[HalfPlane]:
     """The step's half-plane for each state of the steps nested in it, counting in binary."""
     nested = _nested(atom)
     for state in itertools.product((0, 1), repeat=len(nested)):
@@ -60,7 +60,7 @@ class Arrangement:
     those of every larger cell, since pricing covers closures.
     """
 
-    def __init__(self, steps: Sequence[Atom], x: Axis, y: Axis) -> None:
+    def __init__(self, steps: Sequence[Generator], x: Axis, y: Axis) -> None:
         planes = {atom: list(half_planes(atom, x.name, y.name)) for atom in steps if not atom.is_switch}
         self.half_planes = [plane for group in planes.values() for plane in group]
         self._line_ids: dict[tuple[Fraction, Fraction], int] = {}
@@ -165,8 +165,10 @@ class Arrangement:
             sides[first] = 0
         return sides
 
-    def _step_values(self, steps: Sequence[Atom], planes: dict[Atom, list[HalfPlane]]) -> dict[Atom, Array]:
-        values: dict[Atom, Array] = {}
+    def _step_values(
+        self, steps: Sequence[Generator], planes: dict[Generator, list[HalfPlane]]
+    ) -> dict[Generator, Array]:
+        values: dict[Generator, Array] = {}
         first, cells = 0, np.arange(len(self))
         for atom in steps:
             clock.check()

@@ -15,6 +15,7 @@ import numpy as np
 
 from natext.engine.run import Run
 from natext.expressions.intervals import Array
+from natext.expressions.rounding import NET_WEIGHTS, running_error
 
 _PARTS = 8
 _FEW_CELLS = 24
@@ -76,7 +77,7 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
     """
     cells, _, along, across = nets.shape
     tips = np.array([0, across - 1, (along - 1) * across, along * across - 1][:: 1 if across > 1 else 2])
-    shrink = np.array([(2 * along + 4) * 2.0**-52, 0.0])[:, None, None]
+    shrink = np.array([running_error(2 * along + 4), 0.0])[:, None, None]
     cell, floor, budget = np.arange(cells), math.inf, _MOST_NODES + cells
     best, first, last = np.zeros(cells), np.zeros((cells, 3)), np.zeros((cells, 3))
     spare_cells, spare_points = [], []
@@ -129,8 +130,7 @@ def minimise(nets: Array, corners: Array, tolerance: float, run: Run) -> tuple[f
 
     violated = np.flatnonzero(best < 0)
     points = np.concatenate([last[violated], first[violated], *spare_points])
-    # The factor covers the rounding in W.
-    return floor * (1 + 1e-10), np.concatenate([violated, violated, *spare_cells]), points[:, :2] / points[:, 2:]
+    return floor * NET_WEIGHTS, np.concatenate([violated, violated, *spare_cells]), points[:, :2] / points[:, 2:]
 
 
 def _should_turn(net: Array, worst: Array) -> Array:

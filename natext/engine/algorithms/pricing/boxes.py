@@ -17,7 +17,7 @@ from natext.expressions import intervals as iv
 from natext.expressions.calculus import Horner, UndecidedError, atoms_at, function_at
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import nearest
-from natext.expressions.polynomials import Atom, Monomial, Poly, all_atoms
+from natext.expressions.polynomials import Generator, Monomial, Poly, all_atoms
 
 _AT_ONCE = 400
 _MOST_REGIONS = 300_000
@@ -46,13 +46,13 @@ class BoxPricer:
         columns, lines = [], []
         for i, (axis, marks) in enumerate(zip(self.axes, self.geometry.marks, strict=True)):
             cuts = np.array(sorted(marks))
-            hairs = np.array([axis.hair(cut) for cut in cuts])
+            offsets = np.array([axis.open_edge_offset(cut) for cut in cuts])
             values = [
                 rungs * axis.scale,
                 -rungs * axis.scale,
                 cuts,
-                cuts - hairs,
-                cuts + hairs,
+                cuts - offsets,
+                cuts + offsets,
                 cuts[1:] / 2 + cuts[:-1] / 2,
             ]
             choices = np.unique(np.clip(np.concatenate([[0.0], *values]), nearest(axis.lo), nearest(axis.hi)))
@@ -67,7 +67,7 @@ class BoxPricer:
     def _batch(self, points: Array, exact: list[Point]) -> Batch:
         """Columns at points whose steps are beyond doubt, and at a few others in exact arithmetic."""
         enclosures, _ = self.geometry.enclose(self.geometry.at_points(points))
-        atoms: dict[Atom, Array] = {}
+        atoms: dict[Generator, Array] = {}
         is_sure = np.ones(len(points), dtype=bool)
         for atom in self.table.atoms:
             if atom.is_step:
@@ -95,7 +95,7 @@ class BoxPricer:
                 tags.append(point)  # type: ignore[arg-type]
         return Batch(np.vstack(rows), tags, np.vstack(columns))
 
-    def _is_blurred(self, enclosures: dict[Atom, Interval], values: Array) -> Array:
+    def _is_blurred(self, enclosures: dict[Generator, Interval], values: Array) -> Array:
         """Points at which cancellation between functions leaves no digits, as in x * log(1 + 1 / x) far out."""
         blurred = np.zeros(len(values), dtype=bool)
         for index, form in self._rounded_forms.items():
@@ -183,13 +183,13 @@ class BoxPricer:
             points = np.vstack([candidates[order] for candidates in estimate.points])
             on_surface = order[(regions.signs[order] == 0).all(axis=1).any(axis=1)][:_MOST_EXACT_POINTS]
             exact += [self._onto_surfaces(estimate.points[0][i], regions.signs[i]) for i in on_surface]
-            halves, is_split = self._bisect(regions, estimate.blame, bounder, regions.bound < cutoff)
+            halves, is_split = self._bisect(regions, estimate.branching_score, bounder, regions.bound < cutoff)
             parts.append(halves)
             settled = min(settled, regions.bound.min(where=~is_split, initial=0.0))
         return Regions.join([regions[:0], *parts]), points, exact, settled
 
     def _split_at_steps(
-        self, regions: Regions, alive: Array, undecided: dict[Atom, Array]
+        self, regions: Regions, alive: Array, undecided: dict[Generator, Array]
     ) -> tuple[list[Regions], Array]:
         """Split each region at one undecided step: its median threshold, or else its innermost surface."""
         parts, waiting = [], alive.copy()
@@ -211,7 +211,9 @@ class BoxPricer:
                 waiting &= ~chosen
         return parts, waiting
 
-    def _bisect(self, regions: Regions, blame: Array, bounder: TaylorBounder, wanted: Array) -> tuple[Regions, Array]:
+    def _bisect(
+        self, regions: Regions, branching_score: Array, bounder: TaylorBounder, wanted: Array
+    ) -> tuple[Regions, Array]:
         lo, hi = regions.ends[:, 0], regions.ends[:, 1]
         middle = iv.middle(Interval(lo, hi), self.scales)
         used = np.zeros(lo.shape, dtype=bool)
@@ -227,11 +229,11 @@ class BoxPricer:
             -1.0,
         )
         size = np.where(np.isinf(hi - lo) & can_split, 1 / (1 + np.log1p(np.abs(middle) / self.scales)), size)
-        blame = np.where(can_split, np.where(np.isinf(blame), 1e200 * size, blame), -1.0)
+        branching_score = np.where(can_split, np.where(np.isinf(branching_score), 1e200 * size, branching_score), -1.0)
         # Every third cut goes by size, so that a misleading estimate cannot starve an axis.
-        by_size = (regions.depth % 3 == 2) | ~(blame.max(axis=1) > 0)
+        by_size = (regions.depth % 3 == 2) | ~(branching_score.max(axis=1) > 0)
         is_split = wanted & can_split.any(axis=1) & (regions.depth < 90 * len(self.axes))
-        axis = np.where(by_size, size.argmax(axis=1), blame.argmax(axis=1))[is_split]
+        axis = np.where(by_size, size.argmax(axis=1), branching_score.argmax(axis=1))[is_split]
         halves = regions[is_split].cut(axis, middle[is_split, axis], False, False)
         halves.depth += 1
         return halves, is_split
@@ -243,7 +245,7 @@ class BoxPricer:
     def _onto_surfaces(self, at: Array, signs: Array) -> Point:
         """The point, moved exactly onto the straight surfaces that its region lies in."""
         point = self.geometry.exact(at)
-        solved: list[tuple[Atom, Poly]] = []
+        solved: list[tuple[Generator, Poly]] = []
         for j in np.flatnonzero((signs == 0).all(axis=0)):
             line = self.geometry.surfaces[j]
             if line.is_plain and line.degree == 1:
@@ -263,7 +265,7 @@ class BoxPricer:
         return point
 
 
-def _monomials(monomials: list[Monomial], atoms: dict[Atom, Array], count: int) -> Array:
+def _monomials(monomials: list[Monomial], atoms: dict[Generator, Array], count: int) -> Array:
     result = np.ones((count, len(monomials)))
     for index, monomial in enumerate(monomials):
         for atom, power in monomial:

@@ -19,6 +19,7 @@ from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact, nearest, round_down
 from natext.expressions.polynomials import all_atoms
+from natext.expressions.rounding import U
 
 _HIGHEST_DEGREE = 16
 _NO_AXIS = Axis("", Fraction(0), Fraction(0))
@@ -140,7 +141,7 @@ class PatchPricer:
         coefficients, sizes = self.mask @ grid
         # One rounding for each term of each sum, and a few for each factor of a monomial.
         roundings = np.count_nonzero(rounded) + np.count_nonzero(grid[1].any(axis=1)) + len(table.smooth)
-        error = sizes * ((roundings + 10 * table.degree + 8) * 2.0**-53)
+        error = sizes * ((roundings + 10 * table.degree + 8) * U)
         error[:, 0] += table.underflow * np.abs(rounded).sum()
         nothing = Batch(np.zeros((0, len(self.axes))), [], np.zeros((0, len(weights))))
         if not table.is_in_range:
@@ -193,19 +194,19 @@ class PatchPricer:
     def realise(self, point: Array, tag: int, *, cautious: bool) -> Point:
         cells = self.cells
         strip, (at_x, at_y) = cells.strips[cells.strip[tag]], (*point, 0.0, 0.0)[:2]
-        hair_x = self.x.hair(at_x)
+        offset_x = self.x.open_edge_offset(at_x)
         # A step across a sloped line must outlast the rounding of both coordinates.
         slopes = np.abs(self.lines[[cells.below[tag], cells.above[tag]], 0])
-        hair_y = self.y.hair(at_y) + slopes.max() * hair_x
-        across = max(hair_x, 4 * hair_y / slopes.max()) if slopes.any() else hair_x
+        offset_y = self.y.open_edge_offset(at_y) + slopes.max() * offset_x
+        across = max(offset_x, 4 * offset_y / slopes.max()) if slopes.any() else offset_x
         options = [
             (x, y)
-            for x in _options(at_x, strip, hair_x, across)
-            for y in _options(at_y, cells.span(tag, x), hair_y, hair_y)
+            for x in _options(at_x, strip, offset_x, across)
+            for y in _options(at_y, cells.span(tag, x), offset_y, offset_y)
         ]
         if len(options) > 1:
             terms = self.planes * [at_x, at_y, 1.0]
-            margin = np.abs(terms).sum(axis=1) * 1e-9 + np.abs(self.planes[:, :2]) @ [across, hair_y] * 4
+            margin = np.abs(terms).sum(axis=1) * 1e-9 + np.abs(self.planes[:, :2]) @ [across, offset_y] * 4
             near = [
                 (cells.half_planes[i], cells.truths[i, tag])
                 for i in np.flatnonzero(np.abs(terms.sum(axis=1)) <= margin)

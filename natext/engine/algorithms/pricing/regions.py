@@ -18,7 +18,7 @@ from natext.expressions.calculus import Derivatives, Horner, UndecidedError, app
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.numbers import nearest
 from natext.expressions.operators import function_of
-from natext.expressions.polynomials import Atom, Poly, all_atoms, substitute
+from natext.expressions.polynomials import Generator, Poly, all_atoms, substitute
 
 
 @dataclass
@@ -56,14 +56,14 @@ class Geometry:
     of a range, for which it then stands exactly.
     """
 
-    def __init__(self, atoms: Sequence[Atom], axes: Sequence[Axis]) -> None:
+    def __init__(self, atoms: Sequence[Generator], axes: Sequence[Axis]) -> None:
         self.atoms, self.axes = atoms, axes
         self.index = {axis.name: i for i, axis in enumerate(axes)}
         self.marks: list[dict[float, Fraction]] = [
             {nearest(end): end for end in (axis.lo, axis.hi) if isinstance(end, Fraction)} for axis in axes
         ]
-        self.thresholds: dict[Atom, tuple[int, float]] = {}
-        self.surface_of: dict[Atom, int] = {}
+        self.thresholds: dict[Generator, tuple[int, float]] = {}
+        self.surface_of: dict[Generator, int] = {}
         surfaces: dict[Poly, int] = {}
         for atom in atoms:
             found = threshold(atom)
@@ -96,9 +96,9 @@ class Geometry:
         lo, hi = ends[:, 0, axis], ends[:, 1, axis]
         return iv.outward(lo, hi) if self.is_rounded[axis] else Interval(lo, hi)
 
-    def enclose(self, regions: Regions) -> tuple[dict[Atom, Interval], Array]:
+    def enclose(self, regions: Regions) -> tuple[dict[Generator, Interval], Array]:
         """Every atom's enclosure, and which regions are not seen to be empty."""
-        values: dict[Atom, Interval] = {}
+        values: dict[Generator, Interval] = {}
         alive = np.ones(len(regions), dtype=bool)
         for atom in self.atoms:
             if atom.kind == "coordinate":
@@ -122,9 +122,9 @@ class Geometry:
                 )
         return values, alive
 
-    def undecided(self, poly: Poly, values: dict[Atom, Interval]) -> dict[Atom, Array]:
+    def undecided(self, poly: Poly, values: dict[Generator, Interval]) -> dict[Generator, Array]:
         """For each threshold and surface, the regions on which it is undecided and could change the polynomial."""
-        matters: dict[Atom, Any] = dict.fromkeys(poly.atoms, True)
+        matters: dict[Generator, Any] = dict.fromkeys(poly.atoms, True)
         found = {}
         for atom in reversed(self.atoms):
             if atom in matters:
@@ -136,7 +136,7 @@ class Geometry:
                     matters[inner] = matters.get(inner, False) | (matters[atom] if atom in self.surface_of else where)
         return dict(reversed(found.items()))
 
-    def examine(self, region: Regions, values: dict[Atom, Interval]) -> tuple[bool, Point | None]:
+    def examine(self, region: Regions, values: dict[Generator, Interval]) -> tuple[bool, Point | None]:
         """Whether one region may hold a point, in exact arithmetic, and a point that fits its straight surfaces.
 
         Bounds are taken over closures, so an empty open region must be caught here.
@@ -179,7 +179,7 @@ class Geometry:
         atoms = all_atoms([poly, *slopes.values()])
         if any(atom.is_step for atom in atoms):
             return False
-        values: dict[Atom, Interval] = {}
+        values: dict[Generator, Interval] = {}
         for atom in atoms:
             args = [Horner(arg).enclose(values) for arg in atom.args]
             if args and not np.all(function_of(atom).stays_smooth(args)):
@@ -193,7 +193,7 @@ class Geometry:
             if not (lo >= 0 or hi <= 0) or math.isinf(corner[i]):
                 return False
             is_left_out |= bool(region.open[0, end, i]) and (lo > 0 or hi < 0)
-        test = Atom("step", (poly,), strict or is_left_out)
+        test = Generator("step", (poly,), strict or is_left_out)
         try:
             return not atoms_at(all_atoms([Poly.of(test)]), self.exact(corner))[test]
         except UndecidedError:

@@ -19,9 +19,10 @@ from natext.expressions.calculus import Horner
 from natext.expressions.callees import has_slopes
 from natext.expressions.intervals import Array, Interval
 from natext.expressions.operators import function_of
-from natext.expressions.polynomials import Atom, Poly, all_atoms, atoms_outside_steps
+from natext.expressions.polynomials import Generator, Poly, all_atoms, atoms_outside_steps
+from natext.expressions.rounding import FEW_STEPS
 
-Atoms = dict[Atom, Interval]
+Atoms = dict[Generator, Interval]
 
 
 class Jet:
@@ -62,7 +63,7 @@ class Jet:
 class Estimate(NamedTuple):
     bound: Array
     points: list[Array]  # where the least value may be
-    blame: Array  # for each axis, how much splitting it could gain
+    branching_score: Array  # for each axis, how much splitting it could gain
 
 
 class TaylorBounder:
@@ -72,11 +73,11 @@ class TaylorBounder:
         self.arguments = {atom: [Horner(arg) for arg in atom.args] for atom in sorted(atoms, key=lambda a: a.serial)}
         self.scales = np.array([axis.scale for axis in geometry.axes])
 
-    def _atoms(self, ends: Array, steps: Atoms) -> tuple[Atoms, dict[Atom, Array]]:
+    def _atoms(self, ends: Array, steps: Atoms) -> tuple[Atoms, dict[Generator, Array]]:
         """Enclosures with the steps held as they are on the region, and where each function stays smooth."""
         values, smooth = dict(steps), {}
         for name, i in self.geometry.index.items():
-            values[Atom("coordinate", (), name)] = self.geometry.side(ends, i)
+            values[Generator("coordinate", (), name)] = self.geometry.side(ends, i)
         for atom, arguments in self.arguments.items():
             args = [argument.enclose(values) for argument in arguments]
             function = function_of(atom)
@@ -107,7 +108,7 @@ class TaylorBounder:
         )
 
     @staticmethod
-    def _is_smooth(jet: Jet, smooth: dict[Atom, Array], count: int) -> Array:
+    def _is_smooth(jet: Jet, smooth: dict[Generator, Array], count: int) -> Array:
         return np.logical_and.reduce(
             [np.ones(count, dtype=bool), *(np.broadcast_to(smooth[a], count) for a in jet.own if a.args)]
         )
@@ -161,7 +162,7 @@ class TaylorBounder:
                 hessian = _add_multiple(hessian, factor, jet.hessian(on_box, count))
 
         up, down = (
-            np.where(end == point, 0.0, np.abs(end - point) + 2.0**-50 * (np.abs(end) + np.abs(point)))
+            np.where(end == point, 0.0, np.abs(end - point) + FEW_STEPS * (np.abs(end) + np.abs(point)))
             for end in (hi, lo)
         )
         _, curvature, alone = separable_curvature(hessian, widths)
@@ -176,11 +177,11 @@ class TaylorBounder:
         bound = np.where(self._is_smooth(self.function, smooth, count) & ~np.isnan(total), total, -math.inf)
 
         spread = np.einsum("nij,ni,nj->ni", np.nan_to_num(hessian.hi - hessian.lo), span, span)
-        blame = np.where(np.isfinite(loss), np.where(alone, 0.0, 1e-2 * spread) - loss, math.inf)
+        branching_score = np.where(np.isfinite(loss), np.where(alone, 0.0, 1e-2 * spread) - loss, math.inf)
         # What the model's point gives away by being off the surfaces is the fault of the concave axes.
-        blame += np.nan_to_num(np.maximum(-curvature, 0) * up * down / 2, posinf=0.0)
+        branching_score += np.nan_to_num(np.maximum(-curvature, 0) * up * down / 2, posinf=0.0)
         points = [self._onto_side(p, regions, steps, jets, signs) for p in (point, inside)[: 1 + bool(limits)]]
-        return Estimate(bound, points, blame)
+        return Estimate(bound, points, branching_score)
 
     def _model(
         self,
@@ -208,11 +209,11 @@ class TaylorBounder:
 
     def _onto_side(self, points: Array, regions: Regions, steps: Atoms, jets: Sequence[Jet], signs: Array) -> Array:
         """Move points off open ends, and by Newton steps to just inside each surface."""
-        hair = np.maximum(
+        offset = np.maximum(
             2.0**-44 * self.scales, 2.0**-48 * (np.abs(points) + [abs(float(a.centre)) for a in self.geometry.axes])
         )
         lo, hi = regions.ends[:, 0], regions.ends[:, 1]
-        step = np.minimum(hair, (hi - lo) / 2)
+        step = np.minimum(offset, (hi - lo) / 2)
         lo, hi = lo + regions.open[:, 0] * step, hi - regions.open[:, 1] * step
         points = np.clip(points, lo, hi)
         for _ in range(4):
@@ -220,7 +221,7 @@ class TaylorBounder:
             for k, jet in enumerate(jets[1:]):
                 ((value, gradient),) = self._at(points, steps, [jet])
                 normal = signs[:, k, None] * _mid(gradient)
-                margin = (np.abs(normal) * hair).sum(axis=1)
+                margin = (np.abs(normal) * offset).sum(axis=1)
                 excess = signs[:, k] * _mid(value) + margin
                 if (excess > margin / 2).any():
                     can_move = np.where(normal > 0, points > lo, points < hi)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from natext.errors import InputError
-from natext.expressions.evaluate import quorum
 from natext.expressions.nodes import Node, constant, fold, variable
+from natext.expressions.operators import quorum
 
 
 def mode_flag(name: str) -> Node:

@@ -22,7 +22,7 @@ from natext.core.laws import FiniteLaw
 from natext.core.problem import Problem
 from natext.core.tables import ModeBounds
 from natext.core.witnesses import Factor, Measure
-from natext.engine.run import Effort, Gap, Run, is_closed
+from natext.engine.run import Gap, Run, RunState, is_closed
 from natext.engine.solvers.witness_values import exact_expectation
 from natext.errors import ContradictionError, NatextError
 from natext.expressions import clock
@@ -125,7 +125,7 @@ class Ties:
 
     def _solve(self, problem: Problem, sign: int, gap: Gap, seconds: float, floor: float = -math.inf) -> Bracket:
         """A brief search on the side, which adds nothing to the answer's notes and cannot weaken its guarantee."""
-        run = replace(self.run.within(seconds).automatic(), effort=Effort())
+        run = replace(self.run.within(seconds).automatic(), effort=RunState())
         run, best = replace(run, executor=None), Bracket()
         with (
             contextlib.suppress(NatextError, BudgetSpent),

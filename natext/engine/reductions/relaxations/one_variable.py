@@ -16,10 +16,12 @@ from natext.core.program import Row
 from natext.engine.reductions.relaxations.margins import Summary, summary_of
 from natext.engine.run import Gap, Run
 from natext.expressions import nodes
-from natext.expressions.evaluate import enclose, evaluate_exactly, integer_exponent
+from natext.expressions.evaluate import enclose, evaluate_exactly
 from natext.expressions.nodes import COMPARISONS, Node, substitute, walk
 from natext.expressions.numbers import Extended, round_up
+from natext.expressions.operators import integer_exponent
 from natext.expressions.polynomials import coordinate
+from natext.expressions.rounding import FEW_STEPS, GENEROUS
 
 _MOST_NODES = 2000
 _ONE, _ZERO = nodes.constant(1), nodes.constant(0)
@@ -76,7 +78,7 @@ def _split(query: Node) -> tuple[Node, Node] | None:
 
 
 def _root(value: Extended) -> Extended:
-    root = math.sqrt(round_up(value)) * (1 + 2.0**-50)
+    root = math.sqrt(round_up(value)) * (1 + FEW_STEPS)
     return Fraction(root) if root < math.inf else root
 
 
@@ -183,4 +185,4 @@ class OneVariable:
 
 
 def _padded(value: Extended) -> Fraction:
-    return Fraction(f"{round_up(value) * (1 + 1e-9):.11g}")
+    return Fraction(f"{round_up(value) * GENEROUS:.11g}")

@@ -19,6 +19,7 @@ from natext.engine.run import Run
 from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import Extended, nearest
+from natext.expressions.rounding import LEAST_SIZE, running_error
 
 _COLUMNS_AT_ONCE = 256
 _PENALTY = 1e6
@@ -138,7 +139,7 @@ class BeliefProgram:
         with np.errstate(all="ignore"):
             rounded = np.array([nearest(multiplier) for multiplier in multipliers])
             reduced = own - rounded @ self.matrix[:, allowed]
-            error = (len(rounded) + 8) * 2.0**-52 * (np.abs(own) + rounded.sum()) + 1e-300
+            error = running_error(len(rounded) + 8) * (np.abs(own) + rounded.sum()) + LEAST_SIZE
             close = allowed[~(reduced - error > (reduced + error).min())]
         terms = [(limit, m, m * limit.level) for limit, m in zip(self.limits, multipliers, strict=True) if m]
         unit = math.lcm(*(part.denominator for _, *parts in terms for part in parts))

@@ -26,6 +26,7 @@ from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
 from natext.expressions.numbers import Extended, nearest
+from natext.expressions.rounding import running_error
 
 _CHAIN = "a chain of bounds on the CDF ends below where it began"
 _MOST_DISTANCES = 10_000_000
@@ -164,7 +165,7 @@ class ExtremeTable:
         proofs = tuple(tuple(b.proof for b in row if b.proof) for row in brackets)
         self.corners: Corners | None = Corners((x.members, y.members), proofs)
         self._shift, self._highs = choices[0].count, highs
-        rounding = (sum(lows.shape) + 12) * 2.0**-52
+        rounding = running_error(sum(lows.shape) + 12)
         self.outer = np.maximum(self._table(panel, lows - rounding * np.abs(lows)), lows.min())
         self.inner = self._table(panel, highs + rounding * np.abs(highs))
         np.minimum(self.inner, highs.max(), out=self.inner, where=self.inner < math.inf)

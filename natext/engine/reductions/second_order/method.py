@@ -13,7 +13,7 @@ from natext.engine.reductions.second_order.extremes import extreme_tables
 from natext.engine.reductions.second_order.judgements import Panel
 from natext.engine.reductions.second_order.patterns import LazyTable
 from natext.engine.reductions.second_order.search import Search
-from natext.engine.run import Effort, Gap, Run
+from natext.engine.run import Gap, Run, RunState
 from natext.errors import InputError
 
 
@@ -40,7 +40,7 @@ class SecondOrder:
         }
         self.name = f"second order, {self.searches[1].table.name}"
         run.effort.sections["second_order"] = Patterns(
-            panel, self.searches, replace(run, executor=None, effort=Effort())
+            panel, self.searches, replace(run, executor=None, effort=RunState())
         )
         if panel.is_relaxed:
             run.effort.notes.append(

@@ -18,9 +18,9 @@ from natext.core.bracket import Bracket
 from natext.core.problem import Problem
 from natext.core.proofs import Infeasible
 from natext.engine.executors import in_order
-from natext.engine.run import Chooser, Effort, OutOfTime, Run, Sampling, Tolerance, is_closed
+from natext.engine.run import Chooser, OutOfTime, Run, RunState, Sampling, Tolerance, is_closed
 from natext.errors import SolverError
-from natext.expressions.polynomials import Atom, Monomial, Poly
+from natext.expressions.polynomials import Generator, Monomial, Poly
 
 # Expressions are interned in tables that threads must not race on. Threads would only share one interpreter anyway.
 _ONE_AT_A_TIME = threading.Lock()
@@ -31,7 +31,7 @@ class Answer:
     """The outer end is infinite if the problem is inconsistent."""
 
     bracket: Bracket
-    effort: Effort = field(default_factory=Effort)
+    effort: RunState = field(default_factory=RunState)
     error: str = ""
 
 
@@ -72,8 +72,8 @@ class _Pickler(pickle.Pickler):
     """Atoms are interned and ordered within a process, so they are built anew on arrival."""
 
     def reducer_override(self, item: Any) -> Any:
-        if isinstance(item, Atom):
-            return Atom, (item.kind, item.args, item.data)
+        if isinstance(item, Generator):
+            return Generator, (item.kind, item.args, item.data)
         if isinstance(item, Poly):
             return _poly, (list(item.terms.items()),)
         return NotImplemented
@@ -90,7 +90,7 @@ def _packed(item: object) -> bytes | None:
 def _solve_packed(names: Sequence[str], message: bytes) -> bytes | None:
     with _ONE_AT_A_TIME:
         # The order in which coordinates were made steers the arithmetic, so it follows the sender's.
-        _coordinates = [Atom("coordinate", (), name) for name in names]
+        _coordinates = [Generator("coordinate", (), name) for name in names]
         return _packed(pickle.loads(message).solve())
 
 
@@ -100,7 +100,7 @@ class Dispatcher:
     def __init__(self, problem: Problem, sign: int) -> None:
         self.sign, self.count = sign, 0
         self.errors: list[str] = []
-        coordinates = (Atom("coordinate", (), name) for name in problem.ranges)
+        coordinates = (Generator("coordinate", (), name) for name in problem.ranges)
         self._coordinates = sorted(coordinates, key=lambda atom: atom.serial)
         self._is_portable = not problem.functions  # their calls are counted against one budget
 

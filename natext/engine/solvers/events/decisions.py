@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import accumulate
 
 from natext.expressions import clock
-from natext.expressions.polynomials import Atom, Monomial, Poly, all_atoms
+from natext.expressions.polynomials import Generator, Monomial, Poly, all_atoms
 
 FALSE, TRUE = 0, 1
 _MOST_STEPS = 1_500_000
@@ -18,7 +18,7 @@ class TooLarge(Exception):
     """The diagram would not fit in a reasonable time and space."""
 
 
-def _is_flag(atom: Atom) -> bool:
+def _is_flag(atom: Generator) -> bool:
     surface = atom.args[0]
     return surface.is_plain and surface.degree == 1 and len(surface.coordinates) == 1
 
@@ -40,7 +40,7 @@ class Decisions:
         self._levels = {name: level for level, name in enumerate(names)}
         self._nodes: dict[tuple[int, int, int], int] = {}
         self._choices: dict[tuple[int, int, int], int] = {}
-        self._atoms: dict[Atom, int] = {}
+        self._atoms: dict[Generator, int] = {}
 
     def _node(self, level: int, low: int, high: int) -> int:
         if low == high:
@@ -110,12 +110,12 @@ class Decisions:
             total[function] = total.get(function, 0) + weight
         return {f: weight for f, weight in total.items() if f == TRUE or (weight and f != FALSE)}
 
-    def _flag(self, atom: Atom) -> int:
+    def _flag(self, atom: Generator) -> int:
         surface, (name,) = atom.args[0], atom.coordinates
         values = surface.constant, surface.constant + surface.coefficient(name)
         return self._node(self._levels[name], *(int(value < 0 if atom.data else value <= 0) for value in values))
 
-    def _threshold(self, atom: Atom) -> int:
+    def _threshold(self, atom: Generator) -> int:
         """Whether a weighted sum of functions is below zero, by the partial sums that leave it open."""
         weights = self._terms(atom.args[0])
         unit = math.lcm(*(weight.denominator for weight in weights.values()))  # integers add and hash far faster

@@ -18,6 +18,7 @@ from natext.engine.run import Run
 from natext.engine.solvers.events.trellis import Trellis, as_integers
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import nearest, round_down
+from natext.expressions.rounding import running_error
 
 _EXACT_EDGES = 1000, 300_000  # up to which a path is summed exactly: always, and on request
 _MOST_SEEDS = 1500
@@ -54,7 +55,7 @@ class StatePricer:
         constant, exact = trellis.combination(list(weights))
         rounded = np.array([round_down(weight) for weight in exact])
         # A path adds each term at most once, so this covers the rounding of every sum along it.
-        costs = trellis.edge_costs(rounded - 2.0**-51 * (trellis.term_count + 2) * np.abs(rounded))
+        costs = trellis.edge_costs(rounded - running_error(2 * trellis.term_count + 4) * np.abs(rounded))
         ahead = trellis.distances(costs)
         if trellis.edge_count <= _EXACT_EDGES[weights.dtype == object]:
             numerators, unit = as_integers(exact)

@@ -25,12 +25,12 @@ from natext.engine.solvers.events.trellis import Trellis, as_integers
 from natext.expressions import clock
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import nearest, round_down, round_up
-from natext.expressions.polynomials import Atom, Poly, coordinate, substitute
+from natext.expressions.polynomials import Generator, Poly, coordinate, substitute
 
 ITERATED = "the bound is iterated over the events, each at the worse end of its interval given the later ones"
 CORNERS = "the expectation is linear in each event's probability, and no corner of their intervals passes the bound"
 
-_HAIR = Fraction(1, 2**44)
+_OPEN_EDGE_OFFSET = Fraction(1, 2**44)
 _MOST_ATOMS = 20_000
 _MOST_BRANCHES = 200_000
 _FAINTEST_GAIN, _FAINTEST_PULL = 5e-324, 1e-300  # stand in for amounts too small for a float
@@ -48,8 +48,8 @@ class Chance(NamedTuple):
 
     def allowed(self, value: Fraction) -> Fraction:
         """The value, or one a hair inside if it is an open end."""
-        hair = _HAIR * min(self.hi - self.lo, min(value, 1 - value) or _HAIR)
-        return value + hair * ((self.is_open[0] and value == self.lo) - (self.is_open[1] and value == self.hi))
+        offset = _OPEN_EDGE_OFFSET * min(self.hi - self.lo, min(value, 1 - value) or _OPEN_EDGE_OFFSET)
+        return value + offset * ((self.is_open[0] and value == self.lo) - (self.is_open[1] and value == self.hi))
 
 
 def chance_of(name: str, rows: Sequence[Row]) -> Chance:
@@ -80,7 +80,7 @@ def twins(objective: Poly, names: Sequence[str], box: Box) -> list[list[int]]:
     for index, name in enumerate(names):
         for members in classes if box[index][0] < box[index][1] else ():
             other = names[members[0]]
-            swap = {Atom("coordinate", (), a): coordinate(b) for a, b in ((name, other), (other, name))}
+            swap = {Generator("coordinate", (), a): coordinate(b) for a, b in ((name, other), (other, name))}
             if box[members[0]] == box[index] and substitute(objective, swap) == objective:
                 break
         else:

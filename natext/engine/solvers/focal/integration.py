@@ -24,6 +24,7 @@ from natext.expressions import nodes
 from natext.expressions.intervals import Interval
 from natext.expressions.nodes import Node, substitute
 from natext.expressions.numbers import exact, round_down, round_up
+from natext.expressions.rounding import PAIRWISE_SUM
 
 MOST_BOXES = 1_800_000
 SUM = "the masses of independent focal sets, times the gamble's worst value on each, sum to the bound"
@@ -59,7 +60,7 @@ class Sweep:
         else:
             below, above = (float((part * high.weights).sum()) / high.total for part in low.masses_around(counts))
             share = min(below, above) if below > 0.999 else below
-            ends = iv.outward(share, share, low.rounding + high.rounding + 2.0**-47)
+            ends = iv.outward(share, share, low.rounding + high.rounding + PAIRWISE_SUM)
             outer, inner = signed(iv.neg(ends) if below > 0.999 else ends, sign, below > 0.999)
         yield Bracket(outer, inner, proofs.Recomputed(outer, SUM), (low, high))
 

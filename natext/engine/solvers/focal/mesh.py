@@ -71,7 +71,7 @@ class Mesh:
         self.nodes = np.union1d(self.nodes, places)
         # A point within a hair of a threshold would fall on it when the centre is added back.
         for mark in self.pricer.geometry.marks[0]:
-            places = places[(places == mark) | (np.abs(places - mark) > self.axis.hair(mark) / 2)]
+            places = places[(places == mark) | (np.abs(places - mark) > self.axis.open_edge_offset(mark) / 2)]
         batch = self.pricer.at_points(np.setdiff1d(places, self.points, assume_unique=True)[:, None])
         usable = (np.abs(batch.values) < 1e200).all(axis=1)
         self.points, order = np.unique(np.concatenate([self.points, batch.points[usable, 0]]), return_index=True)

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from natext.core.laws import ContinuousLaw, FiniteLaw, Law, Slices
-from natext.core.witnesses import Cloud
+from natext.core.witnesses import FloatMeasure
 from natext.engine.solvers.focal.tails import close_tails
 from natext.engine.solvers.focal.worst import Signed, Ties, Worst, chosen_points, mean_on, worst_on
 from natext.expressions import clock
 from natext.expressions import intervals as iv
 from natext.expressions.intervals import Array, Interval
+from natext.expressions.rounding import PAIRWISE_SUM, U
 
 _CHUNK = 16_000
 _FAINT = 1e-306
@@ -124,12 +125,10 @@ class Slicer:
     def totals(self) -> Interval:
         lo, hi, lo_size, hi_size = self._settled + self._sums(self.live)
         # One sum is pairwise. Several are each in order, so their error grows with their length.
-        additions = (
-            64
-            + self.rounds
-            + (0 if self.count == 1 else self._terms + np.bincount(self.live.owner, minlength=self.count))
+        additions = self.rounds + (
+            0 if self.count == 1 else self._terms + np.bincount(self.live.owner, minlength=self.count)
         )
-        error = additions * 2.0**-53 + sum(law.rounding for law in self.laws)
+        error = PAIRWISE_SUM + additions * U + sum(law.rounding for law in self.laws)
         lo, hi = lo - error * lo_size + self._tail_error.lo, hi + error * hi_size + self._tail_error.hi
         return Interval(np.fmax(lo, -math.inf), np.fmin(hi, math.inf))
 
@@ -217,10 +216,10 @@ class Slicer:
             boxes = boxes._replace(mass=math.prod(part.mass for part in slices[1:]) * slices[0].mass, slices=slices)
         return boxes
 
-    def cloud(self) -> Cloud:
+    def cloud(self) -> FloatMeasure:
         """The worst points found, with the masses of their boxes."""
         boxes = self._set_by_set(_Boxes.join([*self._kept, self.live]))
         points = chosen_points(boxes.slices, boxes.worst.targets)
         is_sliced = self._is_continuous or any(part.can_split.any() for part in boxes.slices)
         note = "each atom stands for a slice of focal sets, with their mass at their worst points" * is_sliced
-        return Cloud({law.name: x for law, x in zip(self.laws, points, strict=True)}, boxes.mass, note)
+        return FloatMeasure({law.name: x for law, x in zip(self.laws, points, strict=True)}, boxes.mass, note)

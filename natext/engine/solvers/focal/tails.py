@@ -19,6 +19,7 @@ from natext.expressions.evaluate import enclose
 from natext.expressions.growth import growth_of
 from natext.expressions.intervals import Interval
 from natext.expressions.nodes import Node
+from natext.expressions.rounding import GENEROUS
 
 # The deepest is best, unless the gamble overflows there or floats cannot tell the quantile from the end.
 _LEVELS = (1e-300, 1e-100, 1e-30, 1e-13, 1e-9)
@@ -54,7 +55,7 @@ def _error(node: Node, box: Mapping[str, Interval], laws: Sequence[ContinuousLaw
         whole[law.name] = Interval(rows[:, :1], rows[:, 1:])
         clipped[law.name] = Interval(*(np.clip(side, *core) for side in whole[law.name]))
     bounds, values = growth_of(node, whole, {law.name: law.reaches(level) for law in laws}), enclose(node, clipped)
-    chance = len(tails) * level * (1 + 1e-9)
+    chance = len(tails) * level * GENEROUS
     loss, gain = (
         len(tails) * np.fmin(part.tail_mean(level) + np.maximum(taken, 0.0), math.inf).max(axis=0)
         for part, taken in ((bounds.below, values.hi), (bounds.above, -values.lo))

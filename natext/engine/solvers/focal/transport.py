@@ -12,7 +12,7 @@ from natext.core.bracket import Bracket
 from natext.core.focal_proofs import Margin, Potentials
 from natext.core.laws import ContinuousLaw, Slices
 from natext.core.problem import Problem
-from natext.core.witnesses import Cloud
+from natext.core.witnesses import FloatMeasure
 from natext.engine.algorithms.master import optimum
 from natext.engine.run import Gap, Run
 from natext.engine.solvers.focal.slicer import parts_for
@@ -21,6 +21,7 @@ from natext.engine.solvers.focal.worst import Ties, Worst, chosen_points, integr
 from natext.expressions import clock
 from natext.expressions.evaluate import enclose
 from natext.expressions.intervals import Array, Interval, neg
+from natext.expressions.rounding import ARITHMETIC, FEW_STEPS
 
 _MOST_CELLS = 1_500_000
 
@@ -101,7 +102,7 @@ class Transport:
         if inner < math.inf:
             points = chosen_points([box.take(used) for box in boxes], worst.targets[:, used])
             note = "each atom stands for a slice of focal sets" * any(box.can_split[used].any() for box in boxes)
-            witness = (Cloud({law.name: x for law, x in zip(self.laws, points, strict=True)}, flow, note),)
+            witness = (FloatMeasure({law.name: x for law, x in zip(self.laws, points, strict=True)}, flow, note),)
             bracket = Bracket(outer, inner, proof, witness)
         else:
             bracket = Bracket(outer, proof=proof)
@@ -114,14 +115,14 @@ class Transport:
         finer = []
         for law, margin, place in zip(self.laws, margins, places, strict=True):
             is_tail = np.isinf(margin.hull.hi - margin.hull.lo)
-            blame = (
+            branching_score = (
                 np.bincount(place, np.where(np.isinf(gaps) & ~is_tail[place], 0.0, gaps), len(margin.mass))
                 * margin.can_split
             )
-            blame = np.nan_to_num(blame, posinf=math.inf)
-            known = blame[np.isfinite(blame)]
+            branching_score = np.nan_to_num(branching_score, posinf=math.inf)
+            known = branching_score[np.isfinite(branching_score)]
             parts = parts_for(
-                blame, np.sqrt(known).sum(), max(goal / 2, known.sum() / 2), 4 if len(margins) == 2 else 2
+                branching_score, np.sqrt(known).sum(), max(goal / 2, known.sum() / 2), 4 if len(margins) == 2 else 2
             )
             finer.append(law.split(margin, parts)[1])
         return finer
@@ -197,14 +198,16 @@ def _last_potential(costs: Array, potentials: Sequence[Array]) -> Array:
     """The largest that, with the others, keeps their sum below every cost."""
     others = sum(np.ix_(*potentials[:-1], np.zeros(1)))
     table = costs.reshape([len(part) for part in potentials])
-    slack = 2.0**-50 * len(potentials) * (np.abs(table) + sum(np.ix_(*map(np.abs, potentials[:-1]), np.zeros(1))))
+    slack = FEW_STEPS * len(potentials) * (np.abs(table) + sum(np.ix_(*map(np.abs, potentials[:-1]), np.zeros(1))))
     return (table - others - slack).reshape(-1, len(potentials[-1])).min(axis=0)
 
 
 def _dual_bound(masses: Sequence[Array], potentials: Sequence[Array], rounding: float) -> float:
     terms = np.concatenate([mass * value for mass, value in zip(masses, potentials, strict=True)])
     return (
-        float(math.fsum(terms) - (rounding + 2.0**-51) * np.abs(terms).sum()) if np.isfinite(terms).all() else -math.inf
+        float(math.fsum(terms) - (rounding + ARITHMETIC) * np.abs(terms).sum())
+        if np.isfinite(terms).all()
+        else -math.inf
     )
 
 
@@ -224,5 +227,5 @@ def _primal_bound(masses: Sequence[Array], costs: Array, cells: Array, weights: 
     np.maximum.at(highest, path[0], table[path])
     terms = np.concatenate([weights * costs[cells], (left[0] * highest)[left[0] > 0]])
     return (
-        float(math.fsum(terms) + (rounding + 2.0**-50) * np.abs(terms).sum()) if np.isfinite(terms).all() else math.inf
+        float(math.fsum(terms) + (rounding + FEW_STEPS) * np.abs(terms).sum()) if np.isfinite(terms).all() else math.inf
     )

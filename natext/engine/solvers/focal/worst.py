@@ -26,6 +26,7 @@ from natext.expressions.intervals import Array, Interval
 from natext.expressions.monotonicity import slopes_on
 from natext.expressions.nodes import Node, walk
 from natext.expressions.numbers import nearest, round_down, round_up
+from natext.expressions.rounding import LIPSCHITZ_REACH
 
 Integrand = Callable[[Mapping[str, Interval]], Interval]
 
@@ -76,9 +77,9 @@ def mean_on(
         width = box.right_hi - box.left_lo + 2 * np.spacing(np.abs(centres[law.name]))
         packed = 0.0
         if isinstance(law, ContinuousLaw):
-            packed = np.maximum(box.mass * (1 - 1e-12) - law.clipped_at, 0.0) / law.left.density(box.hull).hi
+            packed = np.maximum(box.mass / LIPSCHITZ_REACH - law.clipped_at, 0.0) / law.left.density(box.hull).hi
         error += np.abs(lo + hi) / 2 * np.maximum(width - packed, 0) / 2 + (hi - lo) / 2 * (width - packed / 2) / 2
-    error *= 1 + 1e-12
+    error *= LIPSCHITZ_REACH
     values = iv.add(
         integrand({**fixed, **{name: Interval(x, x) for name, x in centres.items()}}), Interval(-error, error)
     )

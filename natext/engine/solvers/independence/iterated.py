@@ -15,7 +15,7 @@ from natext.core.problem import Problem
 from natext.core.program import Program
 from natext.core.witnesses import Measure
 from natext.engine.algorithms.column_generation import Extension
-from natext.engine.algorithms.witness import Weigher
+from natext.engine.algorithms.witness import ExactWeights
 from natext.engine.run import Gap, is_closed
 from natext.engine.solvers.independence.knots import MOST_ROWS, ROOM_TO_GROW, added_rows, first_knots, own_rows
 from natext.engine.solvers.independence.products import Relaxed
@@ -73,8 +73,10 @@ class Iterated(Relaxed):
         if not responses:
             return Bracket()
         rows = tuple(own_rows(self.program.rows, outer.name))
-        weigher = Weigher(Program(Poly.number(0), rows, (outer,)), 1, [row.scale or 1.0 for row in rows], self.run)
-        weighed = weigher.weigh_best([({outer.name: at}, cost) for at, (cost, _) in responses.items()])
+        exact_weights = ExactWeights(
+            Program(Poly.number(0), rows, (outer,)), 1, [row.scale or 1.0 for row in rows], self.run
+        )
+        weighed = exact_weights.weigh_best([({outer.name: at}, cost) for at, (cost, _) in responses.items()])
         if weighed is None:
             return Bracket()
         value, weights = weighed

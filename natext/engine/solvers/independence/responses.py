@@ -14,8 +14,8 @@ from natext.core.proofs import Infeasible
 from natext.core.witnesses import Measure
 from natext.engine.algorithms.column_generation import Extension
 from natext.engine.run import Gap, Run, best_of
-from natext.engine.solvers.independence.slide import slide
-from natext.expressions.polynomials import Atom, Poly, substitute
+from natext.engine.solvers.independence.sequential_lp import sequential_lp
+from natext.expressions.polynomials import Generator, Poly, substitute
 
 # One measure for each variable, in centred coordinates.
 Marginals = Mapping[str, Measure]
@@ -28,7 +28,10 @@ def averaged(poly: Poly, measures: list[Measure]) -> Poly:
     for measure in measures:
         if poly.coordinates & measure.points[0].keys():
             poly = Poly.combination(
-                (weight, substitute(poly, {Atom("coordinate", (), name): Poly.number(x) for name, x in point.items()}))
+                (
+                    weight,
+                    substitute(poly, {Generator("coordinate", (), name): Poly.number(x) for name, x in point.items()}),
+                )
                 for point, weight in measure.items()
             )
     return poly
@@ -115,7 +118,7 @@ class ProductSearch:
         start = guess or self.marginals
         if start and start is not self._slid and math.isfinite(self.value) == (guess is None):
             before = self.value
-            moved = slide(self.program, start, self.sign, self.run)
+            moved = sequential_lp(self.program, start, self.sign, self.run)
             for first in range(2 if moved else 0):
                 if self.value >= before:
                     self.start_from(moved, first)

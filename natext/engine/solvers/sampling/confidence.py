@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from natext.expressions.intervals import Array
+from natext.expressions.rounding import BETA_QUANTILE
 
 # The stakes that share the risk of a bound, in units of the spread of the values.
 _STAKES = 2.0 ** np.arange(2, -22, -1)
@@ -23,8 +24,8 @@ def clopper_pearson(hits: float, count: int, risk: float, side: int) -> float:
     from scipy.special import betainccinv, betaincinv
 
     if side < 0:
-        return float(betaincinv(hits, count - hits + 1, risk)) * (1 - 1e-10) if hits else 0.0
-    return min(float(betainccinv(hits + 1, count - hits, risk)) * (1 + 1e-10), 1.0) if hits < count else 1.0
+        return float(betaincinv(hits, count - hits + 1, risk)) * (1 - BETA_QUANTILE) if hits else 0.0
+    return min(float(betainccinv(hits + 1, count - hits, risk)) * (1 + BETA_QUANTILE), 1.0) if hits < count else 1.0
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 
 from natext.core.lattice import LatticeLaw
 from natext.core.laws import FiniteLaw, Law
-from natext.expressions.evaluate import integer_exponent, quorum
 from natext.expressions.nodes import COMPARISONS, Node, constant, fold
+from natext.expressions.operators import integer_exponent, quorum
 
 _FINEST_LATTICE = 10**12
 _MOST_MODES = 512

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from natext.core.laws import FAR, Law, Slices
-from natext.core.witnesses import Cloud
+from natext.core.witnesses import FloatMeasure
 from natext.engine.solvers.focal.worst import Worst, chosen_points, worst_on
 from natext.engine.solvers.sampling.draws import focal_sets, is_random
 from natext.expressions import intervals as iv
@@ -115,12 +115,12 @@ class Gamble:
             values = self.sign * self._worst(boxes, 4).hi
         return np.clip(np.nan_to_num(values, nan=FAR), -FAR, FAR)
 
-    def cloud(self, scores: Array) -> Cloud:
+    def cloud(self, scores: Array) -> FloatMeasure:
         """The extreme points of a sample of focal sets, as a witness."""
         boxes = self.boxes(scores)
         with np.errstate(all="ignore"):
             points = chosen_points(boxes, self._worst(boxes, 12).targets)
-        return Cloud(
+        return FloatMeasure(
             {law.name: x for law, x in zip(self.laws, points, strict=True)},
             np.full(scores.shape[1], 1 / scores.shape[1]),
             "the atoms are a sample of the focal sets, each at its worst point",

@@ -17,7 +17,7 @@ from natext.engine.run import Run
 from natext.expressions.calculus import UndecidedError, atoms_at, function_at
 from natext.expressions.intervals import Array
 from natext.expressions.numbers import exact, nearest
-from natext.expressions.polynomials import Atom, Poly, all_atoms
+from natext.expressions.polynomials import Generator, Poly, all_atoms
 
 _MOST_TUPLES = 300
 _PENALTY = 300.0
@@ -53,9 +53,9 @@ class _Landscape:
 
     def __call__(self, states: Array) -> Array:
         positions, weights = np.split(states * self.units, 2, axis=1)
-        values: dict[Atom, Array] = dict(self.steps)
+        values: dict[Generator, Array] = dict(self.steps)
         for i, axis in enumerate(self.program.axes):
-            values[Atom("coordinate", (), axis.name)] = positions[:, self.tuples[:, i]]
+            values[Generator("coordinate", (), axis.name)] = positions[:, self.tuples[:, i]]
         mass = weights[:, self.tuples].prod(axis=2)
 
         def at(poly: Poly) -> Array:
@@ -81,7 +81,7 @@ class _Landscape:
         return values[0], ((values[1 : len(state) + 1] - values[len(state) + 1 :]) / lengths).T
 
 
-def slide(program: Program, marginals: Mapping[str, Measure], sign: int, run: Run) -> dict[str, Measure]:
+def sequential_lp(program: Program, marginals: Mapping[str, Measure], sign: int, run: Run) -> dict[str, Measure]:
     """Better marginals by successive LPs in a trust region, or nothing. They fit only roughly: a guess."""
     if math.prod(len(measure.points) for measure in marginals.values()) > _MOST_TUPLES:
         return {}

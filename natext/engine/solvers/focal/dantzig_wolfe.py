@@ -20,10 +20,10 @@ from natext.core.focal_proofs import Margin, Potentials, Remainder
 from natext.core.laws import Slices
 from natext.core.problem import Problem
 from natext.core.proofs import Infeasible, Proof
-from natext.core.witnesses import Cloud
+from natext.core.witnesses import FloatMeasure
 from natext.engine.algorithms.column_generation import require_strict_rows
 from natext.engine.algorithms.exact_simplex import solve_exactly
-from natext.engine.algorithms.master import Master, Mixture, Pool
+from natext.engine.algorithms.master import Master, MasterSolution, Pool
 from natext.engine.algorithms.pricing import Batch
 from natext.engine.run import Gap, Run
 from natext.engine.solvers.focal.mesh import Mesh, RangeMinimum
@@ -34,6 +34,7 @@ from natext.expressions import nodes
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
 from natext.expressions.normal_form import to_node
+from natext.expressions.rounding import PAIRWISE_SUM
 
 _MOST_SLICES = 250_000
 _MISFIT = 1e-9
@@ -57,7 +58,7 @@ class _Options(NamedTuple):
         )
 
 
-class Policies:
+class DantzigWolfe:
     name = "column generation over slices"
 
     @staticmethod
@@ -224,7 +225,8 @@ class Policies:
         bound = float(
             terms.sum()
             + 2 * (signed[signed != 0, None] * self.tail_errors[signed != 0]).min(axis=1).sum()
-            - (self.law.rounding + 2.0**-46) * (mass * (np.abs(floors[cells]) + np.abs(extra)))[terms != 0].sum()
+            - (self.law.rounding + 2 * PAIRWISE_SUM)
+            * (mass * (np.abs(floors[cells]) + np.abs(extra)))[terms != 0].sum()
         )
         if not bound > -math.inf:
             return Bracket(), cells, lows
@@ -238,7 +240,7 @@ class Policies:
             proof = Potentials(bound, (margin,), multipliers=multipliers, axes=axes, rests_on=reasons)
         return Bracket(bound, proof=proof), cells, lows
 
-    def _attain(self, mesh: Mesh, slices: Slices, pool: Pool, mixture: Mixture, blur: float) -> Bracket:
+    def _attain(self, mesh: Mesh, slices: Slices, pool: Pool, mixture: MasterSolution, blur: float) -> Bracket:
         order = list(dict.fromkeys([*mixture.atoms.tolist(), *range(len(pool))]))
         rows = [[Fraction(value) for value in row] for row in pool.rows[order].T]
         costs = [Fraction(cost) for cost in pool.costs[order] - pool.costs.min()]
@@ -257,7 +259,7 @@ class Policies:
         if not self.is_own:
             atoms[self.law.name] = np.tile(chosen_points([slices], np.zeros((0, 0)))[0], len(used))
         note = "" if self.is_own else f"the atoms of {self.law.name} stand for fine slices of its distribution"
-        cloud = Cloud(atoms, np.concatenate([weight * slices.mass for _, weight, _ in used]), note)
+        cloud = FloatMeasure(atoms, np.concatenate([weight * slices.mass for _, weight, _ in used]), note)
         value = math.fsum(weight * cost for _, weight, cost in used)
         return Bracket(inner=value + blur + 1e-14 * abs(value), witness=(cloud,))
 

@@ -24,7 +24,7 @@ def _about_known(problem: Problem) -> list[Statement]:
     return [s for s in problem.statements if len(names := s.gamble._node.variables) == 1 and names <= known]
 
 
-class Settled(Reduction):
+class RedundantStatements(Reduction):
     @staticmethod
     def accepts(problem: Problem) -> bool:
         return bool(_about_known(problem))
