@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from natext.core import proofs
 from natext.core.problem import Problem
 from natext.engine.rivals import Rival
+from natext.expressions.previsions import Statement
 
 # These name every statement that they rest on.
 _TRACEABLE = (
@@ -41,6 +44,12 @@ def unused_by(problem: Problem, rival: Rival | None, proof: proofs.Proof | None)
     if proof and problem.statements and all(isinstance(part, _TRACEABLE) for part in _all_of(proof)):
         reasons = set(proof.reasons())
         kept -= {statement for statement in problem.statements if statement.text not in reasons}
+    # A family may state again, in its own words, what a statement says.
+    stated = {name for statement in problem.statements for name in statement.gamble._node.variables}
+    families = [family for family in problem.families if family in kept and family.name in stated]
+    members = (item for family in families for item in family.within(np.array(family.parameters)))
+    restated = {item.gamble._node for item in members if isinstance(item, Statement)}
+    kept |= {statement for statement in problem.statements if statement.gamble._node in restated}
     used = {item.reason for item in kept}
     return tuple(dict.fromkeys(item.reason for item in problem.evidence if item.reason not in used))
 

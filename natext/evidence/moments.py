@@ -74,10 +74,15 @@ class _ByMean:
     def __init__(self, moments: Moments) -> None:
         self.moments, self.name = moments, moments.variable.name
         self.reason = repr(moments)
-        self.parameters = [moments.mean or (moments.variable.low, moments.variable.high)]
+        self._ends = moments._mean or moments.variable._range
+        self.parameters = [(float(self._ends[0]), float(self._ends[1]))]
 
     def within(self, box: Array) -> list[Statement]:
-        low, high = map(extended, box[0])
+        # A float that stands for an end of the whole interval means that end exactly.
+        low, high = (
+            next((end for end in self._ends[::way] if float(end) == at), extended(at))
+            for at, way in zip(box[0], (1, -1), strict=True)
+        )
         return [
             E(self.moments.variable).between(low, high)._worded(repr(self.moments)),
             *self.moments._spread(low, high),

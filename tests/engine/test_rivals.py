@@ -64,6 +64,24 @@ def test_a_product_of_a_distribution_and_moments():
     assert truth <= -by_route("moments", Model(evidence, "independent"), P(R * A <= B)).outer <= 1.005 * truth
 
 
+def test_a_long_coefficient_on_a_mean_of_zero():
+    model = Model([Moments(x, mean=0, sd=1) for x in (A, B, C, D)], "independent")
+    assert (
+        cantelli(8, 6) <= -by_route("moments", model, P(2**0.5 * (A + B) + C + D >= 8)).outer <= 1.005 * cantelli(8, 6)
+    )
+
+
+def test_moments_beyond_floating_point_prove_nothing():
+    model = Model([Moments(A, mean=1e100, sd=1e99), Moments(B, mean=1e100, sd=1e99), E(C) == 0], "independent")
+    assert by_route("moments", model, P(A * B + C > 1)).outer <= -1
+
+
+def test_a_mean_that_an_sd_states_again_is_not_called_unused(stalled):
+    model = Model([Moments(R, mean=[12, 13], sd=1), *LOADS])
+    result = until_bounded(model, FAILURE, 0.2)
+    assert cantelli(8, 9) <= result.upper <= 0.2 and result.upper_unused == ()
+
+
 def test_scarfs_bound_on_the_excess_of_a_sum():
     upper = -by_route("moments", Model(LOADS, "independent"), E(maximum(A + B + C + D - 6, 0))).outer
     assert (math.sqrt(5) - 2) / 2 <= upper <= 1.005 * (math.sqrt(5) - 2) / 2

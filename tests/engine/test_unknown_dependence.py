@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from natext import ContradictionError, E, Model, P, Variable, cos, exp, log, maximum, minimum, sqrt
+from natext import ContradictionError, E, Model, Moments, P, Variable, cos, exp, log, maximum, minimum, sqrt
 from tests.checks import assert_fits, assert_sharp, quietly
 
 X, Y, Z = Variable("X"), Variable("Y"), Variable("Z")
@@ -187,3 +187,12 @@ def test_rounding_in_the_evidence_is_no_contradiction(evidence):
     assert (
         result.converged and 1 - 1e-10 <= result.lower <= result.upper == 1
     )  # the room for rounding is a little variance
+
+
+def test_a_fraction_that_ends_an_uncertain_mean_stays_exact():
+    third = Fraction(1, 3)
+    free, held = Variable("free"), Variable("held", 0, third)
+    assert quietly(Model([Moments(free, mean=[0, third], sd=0)]), P(free >= third), time_limit=0.5).upper == 1
+    assert quietly(Model([Moments(held, sd=0)]), P(held >= third), time_limit=0.5).upper == 1
+    model = Model([E(free) == third, Moments(free, mean=[0, third], sd=[0, 1])])
+    assert quietly(model, P(free >= third + 2), time_limit=0.5).upper >= 0.2  # Cantelli's inequality is attained

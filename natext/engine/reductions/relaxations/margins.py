@@ -16,6 +16,7 @@ from natext.core.problem import Problem
 from natext.core.proofs import Proof
 from natext.engine.run import Gap, Run, best_of
 from natext.expressions import nodes
+from natext.expressions.evaluate import evaluate
 from natext.expressions.nodes import Node
 from natext.expressions.numbers import exact, nearest
 
@@ -46,7 +47,7 @@ def least(problem: Problem, gamble: Node, sign: int, gap: Gap, run: Run) -> Brac
 
 def summary_of(problem: Problem, gamble: Node, run: Run) -> tuple[Summary, tuple[Proof, ...]] | None:
     """With the proofs of its least and greatest mean and its greatest mean square. None if a mean is unbounded."""
-    gap = _relative(_ACCURACY)
+    gap = _relative(_ACCURACY, _ACCURACY**2 * _typical_size(problem, gamble))  # a mean of 0 needs some room too
     for _ in range(_MOST_PASSES):  # the accuracy that a mean needs depends on the spread about it
         if math.isinf((high := least(problem, gamble, -1, gap, run)).outer):
             return None
@@ -103,8 +104,15 @@ class OwnEvidence:
             yield Bracket(found.outer, proof=found.proof)
 
 
-def _relative(rtol: float) -> Callable[[float], float]:
-    return lambda value: rtol * abs(value) + 1e-300 if math.isfinite(value) else 0.0
+def _typical_size(problem: Problem, gamble: Node) -> float:
+    near = {name: np.dot([[1, -1], [1, 1]], typical(problem, name)) for name in gamble.variables}
+    with np.errstate(all="ignore"):
+        size = float(np.abs(evaluate(gamble, near)).min())
+    return size if math.isfinite(size) else 0.0
+
+
+def _relative(rtol: float, atol: float = 0.0) -> Callable[[float], float]:
+    return lambda value: rtol * abs(value) + atol + 1e-300 if math.isfinite(value) else 0.0
 
 
 def _absolute(width: float) -> Callable[[float], float]:

@@ -176,7 +176,7 @@ class OneVariable:
     def minimise(self, sign: int, gap: Gap) -> Iterator[Bracket]:
         try:
             collapsed, chain = self._collapsed
-        except _Unbounded:
+        except (_Unbounded, OverflowError):  # moments beyond floating point are of no more use
             return
         for found in self.run.automatic().choose(collapsed).minimise(sign, gap):
             if found.proof:
