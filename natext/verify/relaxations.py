@@ -38,6 +38,9 @@ def relaxed(problem: Problem, proof: Record) -> Problem:
     if "statements beside laws" in dropped:
         named = {name for name, item in knowledge if isinstance(item, Law | Family)}
         facts = tuple(fact for fact in facts if named.isdisjoint(fact.gamble.variables))
+    if "laws beside statements" in dropped:
+        named = {name for fact in facts for name in fact.gamble.variables}
+        knowledge = tuple((name, item) for name, item in knowledge if not (name in named and isinstance(item, Law)))
     if "moments beside probabilities" in dropped:
         named = {name for fact in facts if is_logical(fact.gamble) for name in fact.gamble.variables}
         facts = tuple(fact for fact in facts if is_logical(fact.gamble) or named.isdisjoint(fact.gamble.variables))

@@ -21,6 +21,7 @@ from natext import (
     Model,
     Moments,
     P,
+    RandomSet,
     System,
     Unimodal,
     Variable,
@@ -156,6 +157,25 @@ def test_a_rival_answers_while_the_own_method_is_stuck_and_is_named(stalled, tmp
     result.save(path := tmp_path / "result.json")
     assert verify_result(path).status == "verified"
     assert (load_result(path).upper_route, load_result(path).upper_unused) == (result.upper_route, result.upper_unused)
+
+
+@pytest.mark.parametrize("kind", ["statements beside laws", "laws beside statements"])
+def test_the_verifier_leaves_out_what_the_proof_left_out(kind, tmp_path):
+    x, y = Variable("X", 0, 10), Variable("Y", 0)
+    evidence = {"laws": RandomSet(x, [[0, 2], [2, 10]], [0.5, 0.5]), "statements": P(x > 4) <= 0.01}
+    kept = evidence[kind.split()[-1]]
+    Model([kept, E(y) == 1], "independent").bounds(P(x + y >= 12)).save(path := tmp_path / "result.json")
+    quietly(Model([*evidence.values(), E(y) == 1], "independent"), P(x + y >= 12), time_limit=0.2).save(
+        whole := tmp_path / "whole.json"
+    )
+    content, proof = json.loads(path.read_text()), json.loads(path.read_text())["certificates"]["upper"]["proof"]
+    content["problem"] = json.loads(whole.read_text())["problem"]
+    content["certificates"]["upper"]["proof"] = {
+        **{"bound": proof["bound"], "argument": "", "rule": "relaxed", "parts": [proof]},
+        **{"without": [kind], "dependence": "independent"},
+    }
+    path.write_text(json.dumps(content))
+    assert {check.claim: check.status for check in verify_result(path).checks}["upper"] == "verified"
 
 
 def _box_result():
