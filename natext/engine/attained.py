@@ -5,7 +5,8 @@ from __future__ import annotations
 from natext.core.bracket import Bracket
 from natext.core.problem import Problem
 from natext.engine.run import Gap, is_closed
-from natext.engine.solvers.witness_values import exact_value
+from natext.engine.solvers.witness_values import exact_value, rough_expectation
+from natext.expressions.nodes import Node
 from natext.expressions.numbers import round_up
 
 
@@ -20,6 +21,19 @@ def share_witnesses(brackets: dict[int, Bracket], problem: Problem) -> None:
                 brackets[sign] = bracket.merged(
                     Bracket(inner=max(round_up(sign * value), bracket.outer), witness=witness)
                 )
+
+
+def drop_outdone(brackets: dict[int, Bracket], problem: Problem, gap: Gap) -> None:
+    """A conditional inner end may be far short of what its own witness gives, and is then no attained value."""
+    if problem.given is None or problem.functions:
+        return
+    for sign, own in brackets.items():
+        if own.inner is None or is_closed(own, gap) or any(factor.note for factor in own.witness):
+            continue
+        both = Node("*", (problem.query, problem.given))
+        joint, mass = (rough_expectation(node, own.witness) for node in (both, problem.given))
+        if joint is not None and mass and sign * joint / mass < own.inner - gap(own.inner):
+            brackets[sign] = Bracket(own.outer, proof=own.proof)
 
 
 def attained(brackets: dict[int, Bracket], sign: int, gap: Gap) -> float | None:

@@ -12,7 +12,7 @@ from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.problem import Problem
 from natext.core.proofs import Infeasible
-from natext.engine.attained import share_witnesses
+from natext.engine.attained import drop_outdone, share_witnesses
 from natext.engine.portfolio import SIGNS, Entry, Portfolio
 from natext.engine.provenance import route_of, unused_by
 from natext.engine.routes import Router
@@ -91,12 +91,13 @@ def _both_bounds(problem: Problem, run: Run, tolerance: Tolerance, watch: Callab
             raise portfolio.failure
         outcome.stopped = outcome.stopped or str(portfolio.failure)
     _credit(outcome, portfolio)
+    outcome.needs_room = portfolio.needs_room
+    drop_outdone(outcome.brackets, problem, tolerance)
     share_witnesses(outcome.brackets, problem)
     for sign, bracket in outcome.brackets.items():
         if bracket.outer == -math.inf and not (run.expired or problem.functions):
             run.effort.notes += why_unbounded(problem.query, problem.relaxed_laws, problem.box, sign)
     outcome.stopped = outcome.stopped or run.effort.stopped or "the time limit was reached" * run.expired
-    outcome.needs_room = portfolio.needs_room
     outcome.was_narrowing = portfolio.narrowed_at > started + (1 - _RECENT) * (time.monotonic() - started)
     return outcome
 

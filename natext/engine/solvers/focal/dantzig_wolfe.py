@@ -34,6 +34,7 @@ from natext.expressions import nodes
 from natext.expressions.intervals import Array
 from natext.expressions.monotonicity import directions
 from natext.expressions.normal_form import to_node
+from natext.expressions.numbers import nearest
 from natext.expressions.rounding import PAIRWISE_SUM
 
 _MOST_SLICES = 250_000
@@ -261,7 +262,9 @@ class DantzigWolfe:
         note = "" if self.is_own else f"the atoms of {self.law.name} stand for fine slices of its distribution"
         cloud = FloatMeasure(atoms, np.concatenate([weight * slices.mass for _, weight, _ in used]), note)
         value = math.fsum(weight * cost for _, weight, cost in used)
-        return Bracket(inner=value + blur + 1e-14 * abs(value), witness=(cloud,))
+        # The terms of a polynomial can cancel at a point, where they are as large as its constant.
+        size = abs(value) + (0.0 if self.problem.query.is_event else abs(nearest(self.program.polys[0].constant)))
+        return Bracket(inner=value + blur + 1e-14 * size, witness=(cloud,))
 
 
 def _parts(gaps: Array, goal: float) -> Array:
