@@ -36,7 +36,7 @@ class Member:
     def far_point(self, upper):
         return self.point(10 ** -self.draw.uniform(0.4, self.draw.choice([3, 12, 40, 150])) * (-1 if upper else 1))
 
-    def between(self, low, high, **changes):
+    def between(self, low, high, /, **changes):
         """The mass above ``low`` and up to ``high``, within the range, before the range's own is divided out."""
         first = number(self.ends[0]) - (mp.mpf(10) ** -30 if self.is_discrete else 0)
         low, high = max(number(low), first), min(number(high), number(self.ends[1]))
@@ -48,7 +48,7 @@ class Member:
         before, after = (tails(self.name, shapes, x + nudge, **self.place) for x in (low, high))
         return after[0] - before[0] if after[0] < 0.5 else before[1] - after[1]
 
-    def chance(self, low, high, **changes):
+    def chance(self, low, high, /, **changes):
         return self.between(low, high, **changes) / self.between(-math.inf, math.inf, **changes)
 
     def evidence(self, **changes):

@@ -15,6 +15,7 @@ from natext import (
     RandomSet,
     Variable,
 )
+from tests.checks import quietly
 
 A, B, C = map(EventVariable, "ABC")
 X, R, S = Variable("X", 0, 10), Variable("R"), Variable("S")
@@ -84,3 +85,13 @@ def test_surviving_a_proof_load(dependence):
     evidence = [Distribution(R, "normal", mean=10, sd=1.5), Distribution(S, "normal", mean=5, sd=1)]
     joint = integrate.quad(lambda r: stats.norm.pdf(r, 10, 1.5) * TAIL(r - 5), 7, 20, epsabs=0, epsrel=1e-11)[0]
     check(Model(evidence, dependence).bounds(P(R < S, given=R > 7)), joint / TAIL(-2), joint / TAIL(-2))
+
+
+def test_an_attained_value_is_its_witness_s():
+    """S can meet the condition only where it ties with R, so the upper bound is 1."""
+    evidence = [RandomSet(R, [[-20, -20], [-19, -18], [-14, -11]], [0.4, 0.4, 0.2]), RandomSet(S, [[-12, -10]], [1])]
+    result = quietly(Model(evidence, "random-set"), query := P(S <= R, given=S >= -11), time_limit=1)
+    assert result.upper == 1
+    assert result.upper_attained is None or result.upper_attained == pytest.approx(
+        result.upper_witness.expectation(query)
+    )

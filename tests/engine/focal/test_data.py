@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import linprog
 
-from natext import E, InputError, Model, Moments, Observations, P, RandomSet, Variable, maximum
+from natext import E, FuzzySet, InputError, Model, Moments, Observations, P, RandomSet, Variable, maximum
 from tests.checks import assert_sharp, quietly
 
 X, Y = Variable("X", 0, 8), Variable("Y", 0, 8)
@@ -168,3 +168,11 @@ def test_mass_that_may_lie_anywhere_makes_a_mean_infinite_and_no_error():
     x, y = Variable("x"), Variable("y", 0, 10)
     model = Model([P(x <= 1) >= 0.9, E(y) == 5, E(y**2) <= 30], "independent")
     assert quietly(model, E(maximum(x - y, 0)), time_limit=3).upper == math.inf
+
+
+def test_a_square_that_cancels_at_the_witness_is_no_fault():
+    """The square is 0 at the core, which every cut holds, and its greatest mean is a third of 9e8 squared or more."""
+    x, core = Variable("X", 9.99995e13, 1.00002e14), 1.000009e14
+    model = Model([FuzzySet(x, [1e14, core, 1.00001e14])], "random-set")
+    result = quietly(model, E((x - core) ** 2), method="lp", backend="scipy", time_limit=1)
+    assert result.lower <= 0 <= result.lower_attained and result.upper >= 9e8**2 / 3
