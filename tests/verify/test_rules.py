@@ -21,7 +21,12 @@ KINDS = [kind for kind in DEFINED if isinstance(kind, type) and "rule" in vars(k
 # These keep nothing for the verifier to follow, in at least one of their arguments. The list may only shrink.
 RECOMPUTED = {
     "solve",
-    *("reductions/conditional", "reductions/families", "reductions/second_order/extremes", "reductions/settled"),
+    *(
+        "reductions/conditional",
+        "reductions/families",
+        "reductions/second_order/extremes",
+        "reductions/redundant_statements",
+    ),
     *("reductions/undefined", "solvers/events/products", "solvers/sampling/method"),
     *(f"solvers/focal/{name}" for name in ("integration", "makarov", "members", "staircases")),
 }
