@@ -174,9 +174,7 @@ class Problem:
     @functools.cached_property
     def relaxed_laws(self) -> tuple[Law, ...]:
         """The laws, and for each parametric family its envelope."""
-        return self.extended(
-            item for family in self.families for item in family.within(np.array(family.parameters))
-        ).laws
+        return self.extended(item for family in self.families for item in common_to(family)).laws
 
     def checked(self) -> Problem:
         """The problem with a value for every gamble everywhere.
@@ -308,3 +306,8 @@ class Family(Protocol):
         """The parameters that a distribution has, if that can be told."""
 
     def formula(self) -> Formula | None: ...
+
+
+def common_to(family: Family) -> Iterable[Statement | Law]:
+    """What holds for every member."""
+    return family.within(np.array(family.parameters))

@@ -5,10 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from natext.core import proofs
-from natext.core.problem import Problem
+from natext.core.problem import Problem, common_to
 from natext.engine.rivals import Rival
 from natext.expressions.previsions import Statement
 
@@ -47,7 +45,7 @@ def unused_by(problem: Problem, rival: Rival | None, proof: proofs.Proof | None)
     # A family may state again, in its own words, what a statement says.
     stated = {name for statement in problem.statements for name in statement.gamble._node.variables}
     families = [family for family in problem.families if family in kept and family.name in stated]
-    members = (item for family in families for item in family.within(np.array(family.parameters)))
+    members = (item for family in families for item in common_to(family))
     restated = {item.gamble._node for item in members if isinstance(item, Statement)}
     kept |= {statement for statement in problem.statements if statement.gamble._node in restated}
     used = {item.reason for item in kept}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from natext.core.laws import Law
+from natext.core.problem import common_to
 from natext.errors import InputError
 from natext.evidence.protocol import Piece, unfold
 from natext.explain.results import CDFBounds, Point, Sweep
@@ -130,7 +131,7 @@ def laws_in(evidence: object) -> list[Law]:
     found: list[Any] = []
     for piece in unfold(evidence):
         if isinstance(piece, Piece) and piece.kind == "families":
-            found += piece.content.within(np.array(piece.content.parameters))
+            found += common_to(piece.content)
         elif isinstance(piece, Piece):
             found.append(piece.content)
     return [law for law in found if isinstance(law, Law)]

@@ -21,7 +21,9 @@ _MOST_EXACT_ATOMS = 2000
 _MOST_ATOMS = 4_000_000
 
 
-def exact_expectation(node: Node, witness: Sequence[Factor], flags: frozenset[str]) -> Fraction | None:
+def exact_expectation(
+    node: Node, witness: Sequence[Factor], flags: frozenset[str], most_atoms: int = _MOST_EXACT_ATOMS
+) -> Fraction | None:
     """None unless the witness is discrete and the values are rational."""
     measures = [f for f in witness if isinstance(f, Measure) and not node.variables.isdisjoint(f.points[0])]
     names = [name for measure in measures for name in measure.points[0]]
@@ -29,7 +31,7 @@ def exact_expectation(node: Node, witness: Sequence[Factor], flags: frozenset[st
         return None
     if len(names) == len(measures) > 4 and node.variables <= flags:
         return _of_independent_events(node, names, measures)
-    if math.prod(len(measure.points) for measure in measures) > _MOST_EXACT_ATOMS:
+    if math.prod(len(measure.points) for measure in measures) > most_atoms:
         return None
     total = Fraction(0)
     for parts in itertools.product(*(measure.items() for measure in measures)):

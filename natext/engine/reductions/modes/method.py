@@ -10,13 +10,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
-
 from natext.core import proofs
 from natext.core.bracket import Bracket
 from natext.core.dependence import INDEPENDENT, Dependence
 from natext.core.laws import ContinuousLaw
-from natext.core.problem import Problem
+from natext.core.problem import Problem, common_to
 from natext.core.program import Row
 from natext.core.tables import ModeBounds, ModeTable
 from natext.core.witnesses import Factor, ModeStates
@@ -78,8 +76,7 @@ class _Mode:
             return False
         known = [*itertools.chain(*ties), *(own.name for own in (*problem.laws, *problem.shapes, *problem.families))]
         return all(
-            known.count(family.name) == 1
-            and all(isinstance(item, ContinuousLaw) for item in family.within(np.array(family.parameters)))
+            known.count(family.name) == 1 and all(isinstance(item, ContinuousLaw) for item in common_to(family))
             for family in problem.families
         )
 

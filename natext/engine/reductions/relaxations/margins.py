@@ -12,7 +12,7 @@ import numpy as np
 
 from natext.core.bracket import Bracket
 from natext.core.dependence import UNKNOWN
-from natext.core.problem import Problem
+from natext.core.problem import Problem, common_to
 from natext.core.proofs import Proof
 from natext.engine.run import Gap, Run, best_of
 from natext.expressions import nodes
@@ -70,10 +70,7 @@ def summary_of(problem: Problem, gamble: Node, run: Run) -> tuple[Summary, tuple
 def typical(problem: Problem, name: str) -> tuple[float, float]:
     """A central value of the variable and a spread, which only steer."""
     own = problem.restricted([name], nodes.variable(name)).extended(
-        item
-        for family in problem.families
-        if family.name == name
-        for item in family.within(np.array(family.parameters))
+        item for family in problem.families if family.name == name for item in common_to(family)
     )
     (axis,), marks = own.program.axes, [nearest(mark) for mark in own.thresholds(name)]
     if any(row.poly.is_plain for row in own.rows):

@@ -15,9 +15,9 @@ from fractions import Fraction
 
 from natext.core.problem import Problem
 from natext.core.proofs import Proof
-from natext.core.witnesses import Factor, Measure
+from natext.core.witnesses import Factor
+from natext.engine.solvers.witness_values import exact_expectation
 from natext.errors import InputError
-from natext.expressions.evaluate import evaluate_exactly
 from natext.expressions.numbers import Rounded, number_text
 from natext.expressions.previsions import Statement
 
@@ -93,18 +93,8 @@ class Judgement:
 
 
 def _satisfies(witness: Sequence[Factor], statement: Statement) -> bool | None:
-    node = statement.gamble._node
-    measures = [f for f in witness if isinstance(f, Measure) and node.variables & f.points[0].keys()]
-    if node.variables - {name for measure in measures for name in measure.points[0]}:
+    if (mean := exact_expectation(statement.gamble._node, witness, frozenset(), _MOST_ATOMS)) is None:
         return None
-    if math.prod(len(measure.points) for measure in measures) > _MOST_ATOMS:
-        return None
-    mean = Fraction(0)
-    for parts in itertools.product(*(measure.items() for measure in measures)):
-        value = evaluate_exactly(node, {name: x for point, _ in parts for name, x in point.items()})
-        if value is None:
-            return None
-        mean += value * math.prod(weight for _, weight in parts)
     is_above = mean > statement.lower if statement.strict_lower else mean >= statement.lower
     return is_above and (mean < statement.upper if statement.strict_upper else mean <= statement.upper)
 
